@@ -67,8 +67,8 @@ def is_pty(port: str) -> bool:
     return os.path.realpath(port).startswith(("/dev/pts/", "/dev/ttys"))
 
 
-def make_client(bus: Bus, echo: EchoFilter) -> Client:
-    """A client that neither retries nor reconnects by itself."""
+def make_client(bus: Bus, tap: Callable[[bool, bytes], bytes]) -> Client:
+    """A client that neither retries nor reconnects by itself. RTU frames pass through `tap`."""
     client: Client
     if endpoint := bus.tcp or bus.rtu_over_tcp:
         client = AsyncModbusTcpClient(
@@ -78,7 +78,7 @@ def make_client(bus: Bus, echo: EchoFilter) -> Client:
             timeout=bus.timeout,
             retries=0,
             reconnect_delay=0,
-            trace_packet=None if bus.tcp else echo,
+            trace_packet=None if bus.tcp else tap,
         )
     else:
         client = AsyncModbusSerialClient(
@@ -86,7 +86,7 @@ def make_client(bus: Bus, echo: EchoFilter) -> Client:
             baudrate=bus.baud,
             parity="N" if is_pty(bus.address) else bus.parity,  # A pty refuses parity.
             stopbits=bus.stop_bits,
-            trace_packet=echo,
+            trace_packet=tap,
             timeout=bus.timeout,
             retries=0,
             reconnect_delay=0,
@@ -102,8 +102,8 @@ class Link:
         self._bus = bus
         self._client: Client | None = None
         self._lock = asyncio.Lock()
-        self._gap = 0.0 if bus.tcp else max(3.5 * bus.character_time, 0.00175)
-        self._free_at = 0.0
+        self._gap = max(3.5 * bus.character_time, 0.00175)
+        self._free_at = self._heard_at = 0.0
         self._silences = 0
         self._echo = EchoFilter(bus.echo)
         self._backlogs: defaultdict[int, Backlog] = defaultdict(Backlog)
@@ -203,11 +203,13 @@ class Link:
                 backlog.answered(asked, reply.isError())
             finally:
                 self._silences = 0 if answered else self._silences + 1
-                quiet = 0.0
-                if not (answered or self._bus.tcp):
-                    quiet = self._bus.quiet_time  # Or a late reply would collide with a request.
+                if self._bus.tcp:
+                    self._free_at = _now()
+                elif answered:
+                    self._free_at = self._heard_at + self._gap
+                else:  # A late reply must not collide with the next request.
+                    self._free_at = _now() + max(self._gap, self._bus.quiet_time)
                     backlog.unanswered(asked, _now())
-                self._free_at = _now() + max(self._gap, quiet)
         if reply.isError() and reply.exception_code in _GATEWAY_EXCEPTIONS:
             raise NoReplyError("the gateway gets no reply from it")
         if reply.isError():
@@ -222,7 +224,7 @@ class Link:
             await asyncio.sleep(0)  # Lets the old port go before it is opened again.
         if self._client is None or not self._client.connected:
             self.close()
-            self._client = make_client(self._bus, self._echo)
+            self._client = make_client(self._bus, self._tap)
             try:
                 opened = await _guarded(self._client.connect)
             except NoReplyError:
@@ -232,6 +234,11 @@ class Link:
             if not opened:
                 raise PortError(f"cannot open {self._bus}: {self._likely_cause()}")
         return self._client
+
+    def _tap(self, sending: bool, data: bytes) -> bytes:
+        if not sending:
+            self._heard_at = _now()  # The silence begins here, and not once the reply is parsed.
+        return self._echo(sending, data)
 
     def _likely_cause(self) -> str:
         port = self._bus.serial

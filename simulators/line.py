@@ -45,11 +45,13 @@ class Line:
         framing = (TcpFraming if self.bus.tcp else RtuFraming)(self._answer)
 
         def receive(data: bytes) -> None:
+            heard = _now()  # The simulator's own working time is no part of the wire's.
             self._catch_up()
             if not self.bus.tcp and (self.bus.echo or self._faults.find("echo", self.name)):
                 send(data)
             if reply := framing.feed(data):
-                self._deliver(reply, send, (len(data) + len(reply) + 3.5) * self._character_time)
+                on_wire = (len(data) + len(reply) + 3.5) * self._character_time
+                self._deliver(reply, send, heard + on_wire)
 
         return receive
 
@@ -65,7 +67,7 @@ class Line:
             return bytes([request[0] | 0x80, (fault.code or _BUSY) & 0xFF])
         return self._devices[node.name].answer(request)
 
-    def _deliver(self, reply: bytes, send: Send, on_wire: float) -> None:
+    def _deliver(self, reply: bytes, send: Send, due: float) -> None:
         self._replied_at = _now()
         if self._faults.find("corrupt", *self._struck):
             # TCP guards the data itself, so there only a gateway's header can go wrong.
@@ -78,7 +80,7 @@ class Line:
             pieces = [(0.0, reply[:2]), (_PIECE_GAP, reply[2:])]
         queue = self._queues.setdefault(self._struck, deque())
         idle = not queue
-        queue.extend((self._replied_at + on_wire + delay, piece, send) for delay, piece in pieces)
+        queue.extend((due + delay, piece, send) for delay, piece in pieces)
         if idle:
             _drain(queue)
 
