@@ -1,4 +1,4 @@
-"""CPU for 1,000 logged points a second from 50 devices over TCP, beside two peers."""
+"""CPU for 1,000 logged points a second from 50 devices over TCP, beside its peers."""
 
 import shutil
 import subprocess
@@ -26,6 +26,19 @@ while True:
             log.execute("INSERT INTO readings VALUES (?, ?, ?)", row)
     log.commit()
     time.sleep(1 - time.time() % 1)
+"""
+# pumpd cannot cost less than this, which converts and stores nothing.
+BARE = """
+import asyncio, sys, time
+from pymodbus.client import AsyncModbusTcpClient
+async def main():
+    client = AsyncModbusTcpClient("127.0.0.1", port=int(sys.argv[1]))
+    await client.connect()
+    while True:
+        for unit in range(1, 51):
+            await client.read_holding_registers(0, count=20, device_id=unit)
+        await asyncio.sleep(1 - time.time() % 1)
+asyncio.run(main())
 """
 
 
@@ -66,7 +79,10 @@ with tempfile.TemporaryDirectory() as folder:
     address = free_address()
     site, port = write_site(folder, site_text(address, 240)), address.partition(":")[2]
     (settings := Path(folder, "collectd.conf")).write_text(collectd_text(folder, port))
-    peers = {"A plain pymodbus loop": [sys.executable, "-c", PLAIN, port, f"{folder}/plain.db"]}
+    peers = {
+        "A plain pymodbus loop": [sys.executable, "-c", PLAIN, port, f"{folder}/plain.db"],
+        "The asyncio client of pymodbus, alone": [sys.executable, "-c", BARE, port],
+    }
     if collectd := shutil.which("collectd") or shutil.which("/usr/sbin/collectd"):
         peers["collectd"] = [collectd, "-f", "-C", settings]
     with started("simulate", site):

@@ -38,12 +38,15 @@ table = pl.DataFrame(
 
 with tempfile.TemporaryDirectory() as folder:
     data = Path(folder, "trend.csv")
+    table[::5000].write_csv(data, **LAYOUTS["ISO times"])
+    print(f"200 rows: {min(cost_of('compare', data)[0] for _ in range(3)):.1f} s")
     for name, layout in LAYOUTS.items():
         table.write_csv(data, **layout)
         marks = ";," if layout.get("decimal_comma") else ",."
         peer = [sys.executable, "-c", PANDAS]
         plain = min(
-            cost_of(data, layout["datetime_format"], *marks, command=peer)[0] for _ in range(2)
+            cost_of(data, layout["datetime_format"], *marks, command=peer)[0] for _ in range(3)
         )
-        taken, memory = min(cost_of("compare", data) for _ in range(2))
-        print(f"{name}: {taken:.1f} s and {memory:.0f} MiB, {taken / plain:.1f} times pandas")
+        taken, memory = min(cost_of("compare", data) for _ in range(3))
+        ratio = f"{taken / plain:.1f} times the {plain:.1f} s of pandas"
+        print(f"{name}: {taken:.1f} s and {memory:.0f} MiB, {ratio}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from controller.hydraulics.losses import Array, Mask
@@ -95,7 +96,7 @@ def align(
     time = main.time
     held = ends[lead] - main.time > 1.5 * main.intervals if main.periodic else main.time < np.inf
     for other in others[lead] if held.any() else ():
-        at = np.searchsorted(main.time, other.time, side="right") - 1
+        at = _latest(main.time, other.time)
         extra = other.time[(at >= 0) & held[at] & (other.time < ends[lead][at])]
         padded = np.concatenate([[-np.inf], time, [np.inf]])
         after = np.searchsorted(padded, extra)
@@ -103,18 +104,26 @@ def align(
         time = np.insert(time, after[apart] - 1, extra[apart])
     values = {}
     for role, each in tracks.items():
-        at = np.searchsorted(each.time, time + (0.0 if role == lead else slack), side="right") - 1
+        at = _latest(each.time, time + (0.0 if role == lead else slack))
         values[role] = np.where((at >= 0) & (time < ends[role][at]), each.value[at], np.nan)
     # A status line between two readings of a periodic log takes no time from them.
     counted = time[~np.isnan(values[lead])] if main.periodic else time
-    own = np.searchsorted(main.time, time, side="right") - 1
+    own = _latest(main.time, time)
     usual = main.intervals[own]
     following = np.append(counted, time[-1] + usual[-1])
-    step = following[np.searchsorted(counted, time, side="right")] - time
+    step = following[_latest(counted, time) + 1] - time
     # Before a gap, a row stands for one interval. Jitter in a periodic log is no information.
     gap = time + step > ends[lead][own] + slack
     nominal = gap | (main.periodic & (np.abs(step / usual - 1) < 0.1))
     return time, np.where(nominal, usual, step), values
+
+
+def _latest(readings: Array, times: Array) -> NDArray[np.intp]:
+    """For each time, the index of the last reading at or before it, or -1."""
+    row_by_row = len(readings) == len(times) and (readings <= times).all()
+    if row_by_row and (times[:-1] < readings[1:]).all():  # The usual case, and far quicker.
+        return np.arange(len(times))
+    return np.searchsorted(readings, times, side="right") - 1
 
 
 def _valid_until(own: Track, others: Sequence[Track], hold: float | None) -> Array:
