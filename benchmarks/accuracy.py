@@ -6,7 +6,7 @@ from pathlib import Path
 from controller.verify.choices import Choices
 from controller.verify.comparison import compare
 from controller.verify.sources import observe
-from tests.controller.verify.campaigns import coverage
+from harness.campaigns import coverage
 
 CASES = {
     "Chiller plant": (

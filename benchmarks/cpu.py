@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from benchmarks.meter import MIB, resident, usage_over
-from tests.processes import COMMAND, free_address, started
-from tests.rig import write_site
+from harness.processes import COMMAND, free_address, started
+from harness.rig import write_site
 
 POINTS, WARM_UP, SECONDS = 20, 6, 20
 PLAIN = """

@@ -2,7 +2,7 @@
 
 import tempfile
 
-from tests.energy import METHODS, PLANTS, energy_trial
+from harness.energy import METHODS, PLANTS, energy_trial
 
 with tempfile.TemporaryDirectory() as folder:
     for plant in PLANTS:

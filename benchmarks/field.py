@@ -3,7 +3,7 @@
 import statistics
 import tempfile
 
-from tests.field import campaign_trial, tuning_trial
+from harness.field import campaign_trial, tuning_trial
 
 for name, at_once in (("valves stroking", False), ("valves jumping at once", True)):
     with tempfile.TemporaryDirectory() as folder:

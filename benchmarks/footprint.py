@@ -8,9 +8,9 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.meter import MIB, cost_of, resident, usage_over
-from tests.plants import fast_example
-from tests.processes import free_address, started
-from tests.rig import example
+from harness.plants import fast_example
+from harness.processes import free_address, started
+from harness.rig import example
 
 SECONDS = 90
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.logs import write_log
-from tests.controller.web.plant import TEXT, serving
-from tests.rig import site_of
+from harness.page import TEXT, serving
+from harness.rig import site_of
 
 CLIENT = """
 import http.client, sys

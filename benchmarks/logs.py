@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from controller.store.writer import new_run
-from tests.rig import Bench
+from harness.rig import Bench
 
 _SIMULATED_ROWS = 4320
 

@@ -5,7 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from tests.processes import COMMAND
+from harness.processes import COMMAND
 
 MIB = 2**20
 

@@ -5,8 +5,8 @@ import tempfile
 import time
 
 from benchmarks.meter import MIB, resident
-from tests.processes import COMMAND
-from tests.rig import example
+from harness.processes import COMMAND
+from harness.rig import example
 
 with tempfile.TemporaryDirectory() as folder:
     site, sizes, start = example(folder, "chilled-water"), [], time.perf_counter()

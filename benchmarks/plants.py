@@ -2,7 +2,7 @@
 
 import tempfile
 
-from tests.plants import fast_example, staging_trial
+from harness.plants import fast_example, staging_trial
 
 
 def troubles(bench):

@@ -5,7 +5,7 @@ import tempfile
 
 from benchmarks.logs import write_log
 from benchmarks.meter import cost_of
-from tests.rig import example
+from harness.rig import example
 
 for days in (30, 300):
     with tempfile.TemporaryDirectory(dir=".") as folder:

@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 
 from controller.store.writer import new_run
-from tests.rig import FT, RESET, SITE, Bench, site_of
+from harness.rig import FT, RESET, SITE, Bench, site_of
 
 CASES = {
     "Cold start, 50 % load": (0.5, None, ""),

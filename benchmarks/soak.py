@@ -3,7 +3,7 @@
 import sys
 import tempfile
 
-from tests.soak import soak
+from harness.soak import soak
 
 days = float(sys.argv[1]) if sys.argv[1:] else 7
 with tempfile.TemporaryDirectory() as folder:

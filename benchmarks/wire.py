@@ -8,9 +8,9 @@ from drivers.bus import Write
 from drivers.clock import SystemClock, run_precisely
 from drivers.fieldbus import Fieldbus
 from drivers.plan import plan
-from tests.plants import pump
-from tests.processes import started
-from tests.rig import SITE, TCP, site_of
+from harness.plants import pump
+from harness.processes import started
+from harness.rig import SITE, TCP, site_of
 
 TEXT = SITE.replace(TCP, 'serial = "plant.tty"') + pump(2) + pump(3) + pump(4)
 COMMANDS = {f"vfd{n}": (Write(16, 0, (0x0476, 12000)),) for n in (1, 2, 3, 4)}

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from config.errors import InputError
-from tests.plants import RELAYS
-from tests.rig import SITE, edited, pump_with, site_of
+from harness.plants import RELAYS
+from harness.rig import SITE, edited, pump_with, site_of
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from config.errors import InputError
 from config.loader import restore_site
 from drivers.catalogue import load_site
-from tests.rig import FT_OF_WATER, GPM, LOOP, PUMP, RESET, SITE, edited, site_of
+from harness.rig import FT_OF_WATER, GPM, LOOP, PUMP, RESET, SITE, edited, site_of
 
 SECOND_LOOP = (PUMP + LOOP).replace("p1", "p2").replace("chw", "hw").replace("vfd1", "vfd2")
 SECOND_LOOP += '[device.vfd2]\nbus = "plant"\nunit_id = 2\nprofile = "abb-ach580"'

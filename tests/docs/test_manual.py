@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from config.profile import Profile
 from config.site import SiteFile
 from controller.cli import app
-from tests.rig import example, site_of
+from harness.rig import example, site_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

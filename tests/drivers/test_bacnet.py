@@ -7,8 +7,8 @@ import pytest
 
 from config.errors import InputError
 from drivers.fieldbus import Fieldbus
-from tests.rig import FT_OF_WATER, RESET, SITE, site_of
-from tests.wire import LoopClock, in_no_time, play
+from harness.rig import FT_OF_WATER, RESET, SITE, site_of
+from harness.wire import LoopClock, in_no_time, play
 
 BAS = """
 [bus.bas]

@@ -3,9 +3,9 @@
 import pytest
 
 from drivers.catalogue import BUILT_IN, built_in_profiles
+from harness.rig import FT_OF_WATER, STEADY, largest_step, pump_with, run_daemon, site_of
+from harness.wire import RTU, SERIAL, play
 from simulators.twins import TWINS
-from tests.rig import FT_OF_WATER, STEADY, largest_step, pump_with, run_daemon, site_of
-from tests.wire import RTU, SERIAL, play
 
 DRIVES = [name for name, (profile, _) in built_in_profiles().items() if profile.drive]
 OWN = [f"own-{name}.toml" for name in ("abb-ach550", "delta-gs20", "schneider-altivar")]

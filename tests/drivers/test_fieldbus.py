@@ -6,7 +6,7 @@ import pytest
 from drivers.bus import Write
 from drivers.fieldbus import Fieldbus
 from drivers.reading import Quality
-from tests.rig import SITE, edited, served, site_of
+from harness.rig import SITE, edited, served, site_of
 
 STOP = {"vfd1": (Write(16, 0, (0x0476, 12000)),)}
 

@@ -8,9 +8,9 @@ import pytest
 
 from drivers.backlog import PATIENCE
 from drivers.link import Link, NoReplyError
+from harness.rig import fault, site_of
+from harness.wire import LoopClock, in_no_time
 from simulators.simulator import Simulator
-from tests.rig import fault, site_of
-from tests.wire import LoopClock, in_no_time
 
 SITE = """
 [bus.b]

@@ -9,11 +9,11 @@ from drivers.catalogue import BUILT_IN, built_in_profiles
 from drivers.codec import decode
 from drivers.drive import Drive, Feedback, State
 from drivers.reading import Reading
+from harness.rig import FT_OF_WATER, SITE, STEADY, Bench, site_of
+from harness.wire import RTU, play
 from simulators.clock import VirtualClock
 from simulators.framing import RtuFraming, crc
 from simulators.simulator import Simulator
-from tests.rig import FT_OF_WATER, SITE, STEADY, Bench, site_of
-from tests.wire import RTU, play
 
 PROFILES = {name: profile for name, (profile, _) in built_in_profiles().items()}
 

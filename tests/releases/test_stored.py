@@ -16,7 +16,7 @@ import pytest
 from controller.store.state import StateFolder
 from controller.store.writer import new_run
 from drivers.catalogue import load_site
-from tests.rig import Bench
+from harness.rig import Bench
 
 VERSIONS = sorted(path.parent.name for path in Path(__file__).parent.glob("*/plant.sqlite"))
 

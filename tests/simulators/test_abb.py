@@ -2,9 +2,9 @@ import struct
 
 import pytest
 
+from harness.rig import site_of
 from simulators.clock import VirtualClock
 from simulators.simulator import Simulator
-from tests.rig import site_of
 
 
 class Drive:

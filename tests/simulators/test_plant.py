@@ -1,10 +1,10 @@
 import pytest
 
+from harness.plants import epanet_site
+from harness.rig import FT, GPM, HP, SITE, Bench, site_of
 from simulators.clock import VirtualClock
 from simulators.plant import Plant
 from simulators.simulator import Simulator
-from tests.plants import epanet_site
-from tests.rig import FT, GPM, HP, SITE, Bench, site_of
 
 
 def settled(tmp_path, load):

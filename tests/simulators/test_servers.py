@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from config.errors import InputError, RunError
 from drivers.link import Link
+from harness.rig import SITE, edited, served, site_of
 from simulators.clock import VirtualClock
 from simulators.device import VirtualDevice
 from simulators.framing import RtuFraming, TcpFraming
 from simulators.simulator import Simulator
-from tests.rig import SITE, edited, served, site_of
 
 ON_PTY = SITE.replace('tcp = "127.0.0.1:5020"', 'serial = "plant.tty"')
 

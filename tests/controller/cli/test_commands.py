@@ -9,8 +9,8 @@ import pytest
 
 from config.errors import InputError
 from controller.cli.local import require_local
-from tests.processes import eventually, free_address, logged, started
-from tests.rig import RESET, SITE, TCP, edited, site_of, write_site
+from harness.processes import eventually, free_address, logged, started
+from harness.rig import RESET, SITE, TCP, edited, site_of, write_site
 
 
 def test_check_states_the_floor_the_gains_and_the_failures(pumpd, tmp_path):

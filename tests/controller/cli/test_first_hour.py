@@ -8,10 +8,10 @@ from contextlib import contextmanager
 import pytest
 
 from drivers.catalogue import load_site
+from harness.processes import free_address
+from harness.rig import SITE, STEADY, TCP, edited, fault, site_of, write_site
 from simulators.clock import VirtualClock
 from simulators.simulator import Simulator
-from tests.processes import free_address
-from tests.rig import SITE, STEADY, TCP, edited, fault, site_of, write_site
 
 RUNNING = STEADY + 'pump.p1.running = "75 %"\ndrive_on_silence = "run"\ndrive_watchdog = "30 s"\n'
 

@@ -16,8 +16,8 @@ import pytest
 
 from config.errors import InputError
 from controller.daemon.host import ServiceManager
-from tests.processes import eventually, free_address, logged, started
-from tests.rig import RESET, SITE, TCP, edited, site_of, write_site
+from harness.processes import eventually, free_address, logged, started
+from harness.rig import RESET, SITE, TCP, edited, site_of, write_site
 
 FAST = 'units = "si"\ncycle = "0.2 s"'
 WEB = '[web]\nsecret_file = "secret.txt"\n'

@@ -4,8 +4,8 @@ from controller.control.alarms import Alarms
 from controller.control.setpoint import ResetSetpoint
 from controller.memory import Memory
 from drivers.reading import Quality, Reading
-from tests.energy import energy_trial
-from tests.rig import FT_OF_WATER, RESET, SITE, edited, site_of
+from harness.energy import energy_trial
+from harness.rig import FT_OF_WATER, RESET, SITE, edited, site_of
 
 POINTS = """
 count = { table = "holding", address = 103 }

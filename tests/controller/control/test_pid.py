@@ -3,7 +3,7 @@ import math
 import pytest
 
 from controller.control.pid import Gains, Pid, gains_for
-from tests.rig import FT, FT_OF_WATER, SITE, Bench, site_of
+from harness.rig import FT, FT_OF_WATER, SITE, Bench, site_of
 
 
 def errors(tmp_path, load, more="", then=None, at_once=False):

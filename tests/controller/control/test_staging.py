@@ -7,8 +7,8 @@ from controller.control.lineups import Lineups
 from controller.control.rotation import Rotation, Standing
 from controller.control.staging import Load, Stager
 from controller.hydraulics.table import tables_for
-from tests.plants import plant, pump
-from tests.rig import GPM
+from harness.plants import plant, pump
+from harness.rig import GPM
 
 DESIGN_FLOW = 4 * 1300 * GPM
 

@@ -5,9 +5,9 @@ import math
 import pytest
 
 from controller.events import Order
-from tests.plants import RELAYS, fast_example, plant, pump, staging_trial
-from tests.rig import FT, GPM, LOOP, PUMP, RESET, SITE, STEADY, Bench, edited, site_of
-from tests.wire import RTU, play
+from harness.plants import RELAYS, fast_example, plant, pump, staging_trial
+from harness.rig import FT, GPM, LOOP, PUMP, RESET, SITE, STEADY, Bench, edited, site_of
+from harness.wire import RTU, play
 
 SETPOINT = pytest.approx(30 * FT, rel=0.05)
 QUICK = 'staging = { method = "flow", delay = "60 s" }'

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.rig import FT_OF_WATER, PUMP, RESET, SITE, STEADY, Bench, edited, largest_step, site_of
+from harness.rig import FT_OF_WATER, PUMP, RESET, SITE, STEADY, Bench, edited, largest_step, site_of
 
 RUN, STOP = 0x047F, 0x0476
 

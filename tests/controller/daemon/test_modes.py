@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from tests.plants import plant
-from tests.rig import FT, FT_OF_WATER, GPM, SITE, edited
+from harness.plants import plant
+from harness.rig import FT, FT_OF_WATER, GPM, SITE, edited
 
 POINTS = SITE.replace(
     "[pump.p1]",

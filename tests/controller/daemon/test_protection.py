@@ -4,8 +4,8 @@ import pytest
 
 from controller.control.diagnosis import vapour_pressure
 from controller.events import Order
-from tests.plants import fast_example, plant
-from tests.rig import SITE, Bench, edited, example, site_of
+from harness.plants import fast_example, plant
+from harness.rig import SITE, Bench, edited, example, site_of
 
 
 def pumps(folder, load=30, **replacements):

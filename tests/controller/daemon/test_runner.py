@@ -5,7 +5,7 @@ import pytest
 from config.errors import RunError
 from controller.daemon.engine import Engine
 from controller.daemon.runner import Daemon
-from tests.rig import FT_OF_WATER, SITE, TCP, Recorder, edited, run_daemon, served, site_of
+from harness.rig import FT_OF_WATER, SITE, TCP, Recorder, edited, run_daemon, served, site_of
 
 
 @pytest.mark.parametrize("bus", [TCP, f"rtu_over_{TCP}", 'serial = "plant.tty"'])

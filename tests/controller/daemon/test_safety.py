@@ -12,7 +12,7 @@ from controller.daemon.gate import Limit
 from controller.store.channels import Channel
 from drivers.drive import Feedback, State
 from drivers.reading import Quality, Reading
-from tests.rig import FT_OF_WATER, RESET, SITE, edited, site_of
+from harness.rig import FT_OF_WATER, RESET, SITE, edited, site_of
 
 BAD = st.builds(Reading, st.none(), st.sampled_from(list(Quality)[1:]))
 

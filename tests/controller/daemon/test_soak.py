@@ -1,4 +1,4 @@
-from tests.soak import soak
+from harness.soak import soak
 
 
 def test_half_an_hour_of_random_faults_gives_no_wrong_value_reference_or_gap(tmp_path):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.rig import FT_OF_WATER, RESET, SITE, STEADY, edited, largest_step, site_of
-from tests.wire import CALM_RTU, RTU, SERIAL, play
+from harness.rig import FT_OF_WATER, RESET, SITE, STEADY, edited, largest_step, site_of
+from harness.wire import CALM_RTU, RTU, SERIAL, play
 
 SETPOINT = pytest.approx(30 * FT_OF_WATER, rel=0.05)
 TCP = edited(SITE, timeout='"300 ms"')

@@ -3,10 +3,10 @@ import json
 from controller.commands import order_for
 from controller.store.state import keeping
 from controller.store.writer import new_run
-from tests.plants import plant
-from tests.processes import eventually, free_address, logged, started
-from tests.rig import RESET, SITE, STEADY, edited, write_site
-from tests.wire import RTU, play
+from harness.plants import plant
+from harness.processes import eventually, free_address, logged, started
+from harness.rig import RESET, SITE, STEADY, edited, write_site
+from harness.wire import RTU, play
 
 
 def test_a_log_replays_to_the_same_commands_and_a_changed_site_does_not(pumpd, tmp_path):

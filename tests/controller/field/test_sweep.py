@@ -6,7 +6,7 @@ import pytest
 
 from controller.field.calibration import survey
 from controller.field.sweep import Point
-from tests.rig import FT, RESET, SITE, STEADY, edited, site_of, write_site
+from harness.rig import FT, RESET, SITE, STEADY, edited, site_of, write_site
 
 WORN = 'pump.p1.wear = "10 %"\n'
 

@@ -8,8 +8,8 @@ import pytest
 from controller.commands import order_for
 from controller.field import sweep, tune
 from controller.field.pilot import Pilot
-from tests.field import flown, tuning_trial
-from tests.rig import FT_OF_WATER, SITE, STEADY, edited, example, pump_with, site_of, write_site
+from harness.field import flown, tuning_trial
+from harness.rig import FT_OF_WATER, SITE, STEADY, edited, example, pump_with, site_of, write_site
 
 RUNNING = STEADY + 'pump.p1.running = "72 %"\n'
 TEST = partial(tune.step_test, size=0.06, top=1)

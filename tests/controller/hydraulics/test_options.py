@@ -3,8 +3,8 @@ import json
 import pytest
 
 from controller.hydraulics.options import Outcome
+from harness.rig import PUMP, SITE, edited, write_site
 from tests.controller.verify.trend import ROWS, text
-from tests.rig import PUMP, SITE, edited, write_site
 
 LOSSLESS = 'part_load = [{ load = "1 %", motor = "100 %", drive = "100 %" }]\ncurve = ['
 IDEAL = SITE.replace("curve = [", LOSSLESS)

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.plants import epanet_site
-from tests.rig import FT, GPM, HP, PUMP, RESET, SITE, edited, write_site
+from harness.plants import epanet_site
+from harness.rig import FT, GPM, HP, PUMP, RESET, SITE, edited, write_site
 
 BARE = """
 [pump.p]

@@ -5,7 +5,7 @@ import pytest
 
 from controller.hydraulics.floor import Floor
 from controller.hydraulics.models import LoopModel
-from tests.rig import FT, FT_OF_WATER, GPM, HP, RESET, SITE, edited, site_of
+from harness.rig import FT, FT_OF_WATER, GPM, HP, RESET, SITE, edited, site_of
 
 FLOWS = np.array([1300, 975, 650, 325, 162.5]) * GPM
 

@@ -18,8 +18,8 @@ from controller.store.writer import new_run
 from controller.verify.choices import Choices
 from controller.verify.sources import observe
 from drivers.reading import Quality, Reading
-from tests.rig import SITE, STEADY, edited, site_of
-from tests.wire import CALM_RTU, play
+from harness.rig import SITE, STEADY, edited, site_of
+from harness.wire import CALM_RTU, play
 
 NOON = 1784030400.0
 FLOW = Channel("chw.flow", Kind.FLOW)

@@ -21,7 +21,7 @@ from controller.store.export import export_events, export_readings
 from controller.store.reader import open_log
 from controller.store.writer import new_run
 from drivers.reading import Quality, Reading
-from tests.rig import RESET, SITE, site_of
+from harness.rig import RESET, SITE, site_of
 
 NOON = 1784030400.25  # 2026-07-14 12:00:00.250 UTC.
 FLOW, POWER = Channel("chw.flow", Kind.FLOW), Channel("p1.power", Kind.POWER)

@@ -9,8 +9,8 @@ from config.campaign import Campaign
 from config.errors import InputError
 from controller.store.writer import new_run
 from controller.verify import from_log
-from tests.field import campaign_trial
-from tests.rig import RESET, SITE, Bench, edited, site_of, write_site
+from harness.field import campaign_trial
+from harness.rig import RESET, SITE, Bench, edited, site_of, write_site
 
 CAMPAIGN = """
 [campaign]

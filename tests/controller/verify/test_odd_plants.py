@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from config.errors import InputError
+from harness.rig import write_site
 from tests.controller.verify.trend import HEADER, JULY, ROWS, assert_clean, read, text, trend
-from tests.rig import write_site
 
 
 def log(heading, readings):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from config.errors import InputError
 from controller.verify.comparison import compare
+from harness.rig import write_site
 from tests.controller.verify.trend import HEADER, ROWS, read, text, trend
-from tests.rig import write_site
 
 MEAN_KW = sum(row.kw for row in ROWS) / len(ROWS)
 APRIL = trend(datetime.fromisoformat("2026-04-03"))

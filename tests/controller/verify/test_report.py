@@ -7,8 +7,8 @@ from playwright.sync_api import sync_playwright
 from controller.verify.findings import findings_of
 from controller.verify.observations import Observations, Period
 from controller.verify.report.page import write_report
+from harness.rig import write_site
 from tests.controller.verify.trend import text, trend
-from tests.rig import write_site
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "</script><img src=x onerror=alert(1)><b>kW</b> (kW)"

@@ -8,9 +8,9 @@ from controller.verify.comparison import compare
 from controller.verify.savings import savings
 from controller.verify.screening import screen
 from controller.verify.statistics import cv_rmse, independent_rows, nmbe
-from tests.controller.verify.campaigns import campaign, coverage, drifting, observed
+from harness.campaigns import campaign, coverage, drifting, observed
+from harness.rig import write_site
 from tests.controller.verify.trend import HEADER, text, trend
-from tests.rig import write_site
 
 
 def test_guideline_14_statistics_by_hand():

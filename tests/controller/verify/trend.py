@@ -9,7 +9,7 @@ import numpy as np
 from controller.verify.choices import Choices
 from controller.verify.screening import screen
 from controller.verify.sources import observe
-from tests.rig import GPM
+from harness.rig import GPM
 
 HEADER = "time,speed (Hz),flow (gpm),power (kW)"
 JULY = datetime.fromisoformat("2026-07-14")

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.controller.web.plant import TEXT, serving
-from tests.processes import eventually, free_address
+from harness.page import TEXT, serving
+from harness.processes import eventually, free_address
 
 
 @pytest.fixture(scope="module")

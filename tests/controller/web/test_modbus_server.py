@@ -12,7 +12,7 @@ from controller.web import register_map
 from controller.web.board import Board
 from controller.web.modbus_server import ModbusServer
 from drivers.drive import State
-from tests.rig import FT_OF_WATER, RESET, SITE, STEADY, Bench, edited, site_of
+from harness.rig import FT_OF_WATER, RESET, SITE, STEADY, Bench, edited, site_of
 
 SERVER = """
 [modbus_server]

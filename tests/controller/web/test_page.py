@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.controller.web.plant import SECRET, TEXT, serving
-from tests.rig import edited
+from harness.page import SECRET, TEXT, serving
+from harness.rig import edited
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

@@ -8,8 +8,8 @@ import selectors
 from contextlib import asynccontextmanager
 
 from controller.daemon.runner import Daemon
+from harness.rig import SITE, STEADY, TCP, Recorder, edited, fault
 from simulators.simulator import Simulator
-from tests.rig import SITE, STEADY, TCP, Recorder, edited, fault
 
 RTU = edited(SITE.replace(TCP, f"rtu_over_{TCP}"), timeout='"300 ms"')
 SERIAL = edited(SITE.replace(TCP, 'serial = "plant.tty"'), timeout='"300 ms"')

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from controller.daemon.assembly import assembled
 from drivers.clock import SystemClock
+from harness.processes import eventually, free_address
+from harness.rig import RESET, SITE, STEADY, Recorder, fault, site_of
 from simulators.simulator import Simulator
-from tests.processes import eventually, free_address
-from tests.rig import RESET, SITE, STEADY, Recorder, fault, site_of
 
 SECRET = "open sesame"
 TEXT = (SITE + RESET).replace('units = "ip"', 'cycle = "0.25 s"')

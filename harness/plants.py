@@ -4,7 +4,7 @@ import json
 
 from scipy.optimize import brentq
 
-from tests.rig import PUMP, SITE, Bench, edited, example, site_of
+from harness.rig import PUMP, SITE, Bench, edited, example, site_of
 
 RELAYS = """
 [device.relays]

@@ -2,7 +2,7 @@
 
 from scipy.optimize import brentq
 
-from tests.rig import SITE, Bench, site_of
+from harness.rig import SITE, Bench, site_of
 
 VALVES = '[loop.chw.reset]\nvalves = ["io.valve1", "io.valve2", "io.valve3"]\nmin = "6 ft"\n'
 LEAST_HEAD = 6 * 0.3048

@@ -11,7 +11,7 @@ from config.campaign import Campaign
 from controller.field import tune
 from controller.field.pilot import Pilot
 from controller.verify.campaign import Turn, contrasts
-from tests.rig import BUS, LOOP, Bench, edited, site_of
+from harness.rig import BUS, LOOP, Bench, edited, site_of
 
 
 def flown(site, procedure, limit=math.inf, prepare=lambda bench: None):

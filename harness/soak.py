@@ -9,8 +9,8 @@ from config.faults import TARGETS
 from controller.store.channels import ELAPSED
 from controller.store.reader import open_log
 from controller.store.writer import new_run
-from tests.rig import FT_OF_WATER, RESET, pump_with, site_of
-from tests.wire import RTU, play
+from harness.rig import FT_OF_WATER, RESET, pump_with, site_of
+from harness.wire import RTU, play
 
 FROZEN_AFTER = 20
 _RECENT = 15
