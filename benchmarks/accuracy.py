@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from controller.verify.choices import Choices
-from controller.verify.comparison import compare
+from controller.verify.models.comparison import compare
 from controller.verify.sources import observe
 from harness.campaigns import coverage
 

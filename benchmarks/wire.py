@@ -4,10 +4,10 @@ import statistics
 import tempfile
 import time
 
-from drivers.bus import Write
 from drivers.clock import SystemClock, run_precisely
 from drivers.fieldbus import Fieldbus
 from drivers.plan import plan
+from drivers.write import Write
 from harness.plants import pump
 from harness.processes import started
 from harness.rig import SITE, TCP, site_of

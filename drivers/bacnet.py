@@ -21,9 +21,10 @@ from config.points import Point
 from config.site import Site
 from drivers.clock import Clock
 from drivers.codec import decode
+from drivers.health import Unit
 from drivers.plan import Request, plan
 from drivers.reading import Quality, Reading
-from drivers.worker import Unit, Worker, back_off
+from drivers.worker import Worker, back_off
 
 settings.route_aware = True  # A router is named in the site file, and not looked for.
 logging.getLogger("bacpypes3").setLevel(logging.CRITICAL)

@@ -1,25 +1,18 @@
 """The one owner of a bus: commands first, then polls, and little time for a unit that is dead."""
 
 import asyncio
-from typing import NamedTuple
 
 from config.site import Site
 from drivers.clock import Clock
+from drivers.health import Unit
 from drivers.link import Link, NoReplyError, PortError, RefusedError
 from drivers.plan import Request, plan
 from drivers.reading import Quality
-from drivers.worker import LONGEST_BACK_OFF, Unit, Worker, back_off
+from drivers.worker import LONGEST_BACK_OFF, Worker, back_off
+from drivers.write import Write
 
 _LONGEST_FOR_AN_IGNORED_REQUEST = 30.0
 _LOST_COMMANDS_BEFORE_ALARM = 3
-
-
-class Write(NamedTuple):
-    """A coil, or holding registers, to write in one request."""
-
-    function: int
-    address: int
-    values: tuple[int, ...]
 
 
 class BusWorker(Worker):

@@ -8,8 +8,8 @@ from config.profile import DriveMap
 from config.pumps import Pump
 from config.site import Node
 from config.units import Quantity
-from drivers.bus import Write
 from drivers.reading import Quality, Reading, Snapshot
+from drivers.write import Write
 
 TURNING = 0.05
 """The share of rated speed above which a pump counts as turning."""

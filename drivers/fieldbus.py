@@ -7,12 +7,14 @@ from types import MappingProxyType
 
 from config.errors import RunError
 from config.site import Site
-from drivers.bus import BusWorker, Write
+from drivers.bus import BusWorker
 from drivers.clock import Clock
 from drivers.extras import require_bacnet
+from drivers.health import Troubles, Unit
 from drivers.link import PortBusyError, PortError
 from drivers.reading import UNREAD, Quality, Reading, Snapshot
-from drivers.worker import Troubles, Unit, Worker
+from drivers.worker import Worker
+from drivers.write import Write
 
 
 def stale_after(cycle: float) -> float:

@@ -1,9 +1,9 @@
 """A motor on contactors, at one speed or two."""
 
 from config.site import Site
-from drivers.bus import Write
 from drivers.drive import Feedback, State
 from drivers.reading import Reading, Snapshot
+from drivers.write import Write
 
 
 class Starter:

@@ -3,36 +3,14 @@
 import asyncio
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
-from config.site import Node, Site
+from config.site import Site
 from drivers.clock import Clock
+from drivers.health import FAILURES_BEFORE_BACK_OFF, Troubles, Unit
 from drivers.plan import Request
 from drivers.reading import Quality, Reading
 
-FAILURES_BEFORE_BACK_OFF = 2
 LONGEST_BACK_OFF = 5.0
-
-Troubles = dict[tuple[str, str], str]
-"""What is wrong now: a cause for each subject and alarm code."""
-
-
-@dataclass
-class Unit:
-    """One device's health."""
-
-    node: Node
-    vital: bool
-    failures: int = 0
-    """In a row."""
-    failed_at: float = -math.inf
-    lost_commands: int = 0
-    answered: int = 0
-    unanswered: int = 0
-
-    @property
-    def dead(self) -> bool:
-        return self.failures >= FAILURES_BEFORE_BACK_OFF
 
 
 def back_off(failures: int, longest: float = LONGEST_BACK_OFF) -> float:

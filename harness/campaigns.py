@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.verify.observations import Observations, Period
-from controller.verify.savings import savings
+from controller.verify.savings.estimate import savings
 
 
 def observed(power, **others):

@@ -9,8 +9,8 @@ import numpy as np
 
 from config.campaign import Campaign
 from controller.field import tune
-from controller.field.pilot import Pilot
-from controller.verify.campaign import Turn, contrasts
+from controller.field.test_runner import Pilot
+from controller.verify.campaign.estimate import Turn, contrasts
 from harness.rig import BUS, LOOP, Bench, edited, site_of
 
 

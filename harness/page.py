@@ -6,7 +6,7 @@ import json
 import threading
 from contextlib import contextmanager
 
-from controller.daemon.assembly import assembled
+from controller.daemon.startup import assembled
 from drivers.clock import SystemClock
 from harness.processes import eventually, free_address
 from harness.rig import RESET, SITE, STEADY, Recorder, fault, site_of

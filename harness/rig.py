@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from config.faults import Fault
-from controller.daemon.engine import Engine
+from controller.control.engine import Engine
 from controller.daemon.runner import Daemon
 from drivers.catalogue import load_site
 from drivers.plan import plan

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict, deque
 from itertools import pairwise
 
 from config.faults import TARGETS
-from controller.store.channels import ELAPSED
+from controller.model.channels import ELAPSED
 from controller.store.reader import open_log
 from controller.store.writer import new_run
 from harness.rig import FT_OF_WATER, RESET, pump_with, site_of

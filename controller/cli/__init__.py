@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from config.errors import InputError, RunError
-from controller.cli import (
+from controller.cli.commands import (
     alarms,
     backup,
     check,

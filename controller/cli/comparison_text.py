@@ -1,7 +1,7 @@
 """A comparison, for a terminal."""
 
 from controller.cli.output import print_table, print_text
-from controller.verify.campaign_words import CAMPAIGN_HEADER
+from controller.verify.campaign.words import CAMPAIGN_HEADER
 from controller.verify.findings import MODEL_HEADER, Findings
 
 

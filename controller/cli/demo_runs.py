@@ -24,10 +24,10 @@ from controller.cli.comparison_text import print_findings
 from controller.cli.output import print_table, say
 from controller.cli.rehearsal import hurried, simulated
 from controller.cli.service import Narrator, messages_to_stderr, on_stop_signal, status
-from controller.daemon.assembly import assembled
 from controller.daemon.runner import Daemon, Sink
-from controller.events import Event
-from controller.store.channels import Row
+from controller.daemon.startup import assembled
+from controller.model.channels import Row
+from controller.model.events import Event
 from controller.store.reader import open_log
 from controller.store.writer import new_run, remove_log
 from controller.verify.choices import Choices

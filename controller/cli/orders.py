@@ -11,7 +11,7 @@ from config.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from config.site import Site
-    from controller.events import Order
+    from controller.model.events import Order
 
 _LATE = 7.0
 
@@ -51,7 +51,7 @@ def required_status(site: "Site") -> dict[str, Any]:
 
 
 def command(site: "Site", action: str, subject: str, reason: str, *values: str) -> None:
-    from controller.commands import order_for
+    from controller.orders.parsing import order_for
 
     try:
         order = order_for(site, action, subject, operator(reason), *values)

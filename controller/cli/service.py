@@ -14,8 +14,8 @@ from zoneinfo import ZoneInfo
 from config.loops import Loop
 from config.site import Site
 from config.units import Kind
-from controller.events import Event
-from controller.store.channels import Channel, Row
+from controller.model.channels import Channel, Row
+from controller.model.events import Event
 from drivers.reading import Reading
 
 _logger = logging.getLogger("pumpd")

@@ -1,1 +1,1 @@
-"""PID, setpoint reset and alarms. No I/O and no clock: elapsed time is handed in."""
+"""One cycle's whole decision. No I/O and no clock: the elapsed time is handed in."""

@@ -8,21 +8,21 @@ from typing import NamedTuple
 from config.fields import Action
 from config.site import Site
 from config.units import Kind, Quantity
-from controller.control.alarms import Alarms
-from controller.control.blend import Blend
+from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle
-from controller.control.enable import Enabler, Sleeper
-from controller.control.overrides import Overrides
 from controller.control.pid import Pid, gains_for
-from controller.control.sensor_loss import SensorWatch
-from controller.control.sequencer import Sequencer
-from controller.control.staging import Load
-from controller.control.target import Aim, PressureTarget, Target
-from controller.control.usage import Usage
-from controller.control.water import Water
+from controller.control.pumps.blend import Blend
+from controller.control.pumps.sequencer import Sequencer
+from controller.control.pumps.staging import Load
+from controller.control.pumps.start_limits import Usage
+from controller.control.sensing.operating_point import Water
+from controller.control.setpoint.enable import Enabler, Sleeper
+from controller.control.setpoint.overrides import Overrides
+from controller.control.setpoint.sensor_loss import SensorWatch
+from controller.control.setpoint.target import Aim, PressureTarget, Target
 from controller.hydraulics.floor import Floor, series_floor, speed_ratios
 from controller.hydraulics.table import PumpTable
-from controller.memory import LoopMemory, Memory
+from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
 
 _RAMPING_GAP = 0.03

@@ -1,1 +1,1 @@
-"""The cycle, the write gate, start-up and shutdown."""
+"""Time and I/O: the cycle's clock, start-up, reload and shutdown."""

@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 
 from config.errors import InputError, RunError
 from config.site import Site
-from controller.events import Event
-from controller.store.channels import Row
+from controller.model.channels import Row
+from controller.model.events import Event
 
 _SHARED_LOCKS = "/run/lock"
 

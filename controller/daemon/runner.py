@@ -9,19 +9,19 @@ from typing import Protocol, runtime_checkable
 from config.display import duration
 from config.errors import RunError
 from config.site import Site
-from controller.daemon.engine import Commands, Engine, Outcome
-from controller.daemon.front import Front
-from controller.daemon.gate import Passed
-from controller.daemon.status import status_of
-from controller.events import Event, Order
-from controller.memory import Memory
-from controller.store.channels import Row
+from controller.control.engine import Commands, Engine, Outcome
+from controller.control.gate import Passed
+from controller.control.status import status_of
+from controller.daemon.server_process import Front
+from controller.model.channels import Row
+from controller.model.events import Event, Order
+from controller.model.memory import Memory
 from controller.store.state import Keeper
 from drivers.clock import Clock
 from drivers.drive import Feedback, State
 from drivers.fieldbus import Fieldbus
+from drivers.health import Troubles
 from drivers.reading import Snapshot
-from drivers.worker import Troubles
 
 _POLL_SHARE = 0.6
 _COMMAND_SHARE = 0.3

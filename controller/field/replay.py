@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from config.errors import InputError, listed
 from config.site import Site
 from config.units import Kind
-from controller.daemon.engine import Engine
-from controller.store.channels import ELAPSED, Cell, Channel, channel
+from controller.control.engine import Engine
+from controller.model.channels import ELAPSED, Cell, Channel, channel
 from controller.store.reader import Log, Run
 from controller.store.state import MEMORY, ORDER
 from drivers.reading import UNREAD, Reading

@@ -8,9 +8,9 @@ import numpy as np
 
 from config.site import Site
 from config.units import Kind
-from controller.field.pilot import AbortError, Sample
+from controller.field.test_runner import AbortError, Sample
 from controller.hydraulics.losses import Array
-from controller.store.channels import Channel
+from controller.model.channels import Channel
 from controller.store.reader import Log
 from controller.verify.log_arrays import in_blocks
 from drivers.drive import TURNING

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.control.pid import Gains
-from controller.field.pilot import AbortError, Sample
+from controller.field.test_runner import AbortError, Sample
 from controller.hydraulics.losses import Array
 
 LEAST_STEP, LARGEST_STEP = 0.02, 0.1

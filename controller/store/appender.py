@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
-from controller.events import Event
+from controller.model.channels import QUALITY_CODES, UNITS, Cell, Channel
+from controller.model.events import Event
 from controller.store import schema
-from controller.store.channels import QUALITY_CODES, UNITS, Cell, Channel
 from controller.store.schema import SLOTS
 from drivers.reading import Quality
 

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, TextIO
 
 from config.display import Display
-from controller.events import Event
-from controller.store.channels import Channel
+from controller.model.channels import Channel
+from controller.model.events import Event
 from controller.store.reader import Log
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

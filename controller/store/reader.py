@@ -15,9 +15,9 @@ import sqlalchemy as sa
 from config.errors import InputError
 from config.loader import restore_site
 from config.site import Site, Source
-from controller.events import Event
+from controller.model.channels import ELAPSED, QUALITY_CODES, UNITS, Cell, Channel
+from controller.model.events import Event
 from controller.store import schema
-from controller.store.channels import ELAPSED, QUALITY_CODES, UNITS, Cell, Channel
 from controller.store.database import cause_of, open_for_reading
 from drivers.reading import Reading, good
 

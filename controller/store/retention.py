@@ -7,8 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from config.units import Kind
+from controller.model.channels import ELAPSED, UNITS
 from controller.store import schema
-from controller.store.channels import ELAPSED, UNITS
 from controller.store.schema import SLOTS
 
 _CYCLES_AT_ONCE = 1500  # More than a minute holds at the shortest cycle.

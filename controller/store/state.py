@@ -20,9 +20,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from config.errors import InputError, RunError
 from config.site import Site
-from controller.events import Order
-from controller.memory import Memory
-from drivers.worker import Troubles
+from controller.model.events import Order
+from controller.model.memory import Memory
+from drivers.health import Troubles
 
 SAVE_PERIOD = 4.0
 _ORDER_PERIOD, _ORDER_LIFE = 0.5, 5.0

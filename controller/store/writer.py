@@ -15,16 +15,16 @@ import sqlalchemy as sa
 
 from config.errors import InputError, RunError
 from config.site import Site
-from controller.events import Event, Order
-from controller.memory import Memory
+from controller.model.channels import Cell, Channel
+from controller.model.events import Event, Order
+from controller.model.memory import Memory
 from controller.store import database
 from controller.store.appender import Appender, Input, TimedEvent, TimedRow
-from controller.store.channels import Cell, Channel
 from controller.store.database import cause_of
 from controller.store.retention import summarise
 from controller.store.schema import SLOTS
 from controller.store.state import MEMORY, ORDER
-from drivers.worker import Troubles
+from drivers.health import Troubles
 
 COMMIT_PERIOD = 2.0
 BUFFERED_VALUES = 200_000

@@ -10,11 +10,11 @@ from config.display import Display, System, duration, figure, money
 from config.options import YEAR
 from config.units import JOULES_A_KWH
 from controller.hydraulics.models import CLOSED_LOOP_EXPONENT, MODELS, OWN_CHOICE
-from controller.verify.campaign_words import CampaignFindings
-from controller.verify.comparison import Comparison, Score, compare
+from controller.verify.campaign.words import CampaignFindings
+from controller.verify.models.comparison import Comparison, Score, compare
 from controller.verify.observations import Observations
-from controller.verify.periods import savings_between
-from controller.verify.savings import Savings
+from controller.verify.savings.estimate import Savings
+from controller.verify.savings.periods import savings_between
 
 MODEL_HEADER = ("Model", "kWh", "CV(RMSE)", "NMBE", "Bias", "Basis")
 

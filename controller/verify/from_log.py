@@ -13,9 +13,9 @@ from config.site import Site, pick_loop
 from config.units import Kind, Quantity, conversion
 from controller.hydraulics.losses import Array, Stage
 from controller.hydraulics.models import LoopModel
-from controller.store.channels import Channel
+from controller.model.channels import Channel
 from controller.store.reader import Log, Run, open_log
-from controller.verify.campaign_log import read_turns
+from controller.verify.campaign.from_log import read_turns
 from controller.verify.choices import KINDS, NONE, Choices, match_name, some_of
 from controller.verify.log_arrays import every_cycle, in_blocks
 from controller.verify.observations import Observations, Period

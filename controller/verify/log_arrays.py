@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.hydraulics.losses import Array
-from controller.store.channels import ELAPSED, Channel
+from controller.model.channels import ELAPSED, Channel
 from controller.store.reader import Log, Run
 
 

@@ -13,7 +13,7 @@ from config.display import duration
 from config.units import JOULES_A_KWH, RATED, Kind, Quantity
 from controller.hydraulics.losses import Array, Mask
 from controller.hydraulics.models import LoopModel
-from controller.verify.campaign import Turn
+from controller.verify.campaign.estimate import Turn
 
 
 @dataclass(frozen=True)

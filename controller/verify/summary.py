@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from controller.verify.comparison import Score
 from controller.verify.findings import Findings
-from controller.verify.savings import Savings
+from controller.verify.models.comparison import Score
+from controller.verify.savings.estimate import Savings
 
 
 def as_json(findings: Findings) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""The page, the status API, metrics and the Modbus server. They run in a process of their own."""
+"""The operator's page and its API."""

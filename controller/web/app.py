@@ -17,12 +17,12 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from config.errors import InputError, listed, suggest
-from controller.commands import order_for
+from controller.orders.parsing import order_for
+from controller.outputs.metrics import metrics
+from controller.outputs.status_cache import Board
 from controller.store.state import StateFolder
-from controller.web.board import Board
 from controller.web.downloads import download
 from controller.web.guard import Doorkeeper, HostGuard, refuse_other_sites
-from controller.web.metrics import metrics
 from controller.web.plant_data import PERIODS, description, trend
 
 LARGEST_BODY = 4096

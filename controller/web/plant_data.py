@@ -5,9 +5,9 @@ from typing import Any
 from config.display import Display
 from config.site import Site
 from config.units import Kind, conversion
-from controller.commands import speed_range
 from controller.hydraulics.curve import PumpCurve
-from controller.store.channels import Channel
+from controller.model.channels import Channel
+from controller.orders.parsing import speed_range
 from controller.store.reader import open_log
 
 PERIODS = {"15 min": 900, "1 h": 3600, "6 h": 21600, "24 h": 86400, "7 d": 604800, "30 d": 2592000}

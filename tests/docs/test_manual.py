@@ -161,5 +161,6 @@ def test_the_architecture_page_lists_the_packages_in_the_order_of_their_imports(
     depth = {name: number for number, layer in enumerate(layers) for name in layer}
     listed = re.findall(r"(?m)^\| `([\w.]+)` \|", PAGES["architecture"][1])
     packages = {f"controller.{p.parent.name}" for p in ROOT.glob("controller/*/__init__.py")}
+    packages.add("controller.servers")
     assert set(listed) == set(depth) == packages | set(outer[1:])
     assert listed == sorted(listed, key=depth.get)

@@ -3,9 +3,9 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from drivers.bus import Write
 from drivers.fieldbus import Fieldbus
 from drivers.reading import Quality
+from drivers.write import Write
 from harness.rig import SITE, edited, served, site_of
 
 STOP = {"vfd1": (Write(16, 0, (0x0476, 12000)),)}

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from config.errors import InputError
-from controller.verify.campaign_words import CAMPAIGN_HEADER
+from controller.verify.campaign.words import CAMPAIGN_HEADER
 from controller.verify.findings import MODEL_HEADER, Findings
 from controller.verify.report.charts import MOST_POINTS, Charts
 

@@ -14,8 +14,8 @@ from config.units import GRAVITY, WATER_DENSITY, Kind, Quantity
 from controller.hydraulics.losses import Array, Stage
 from controller.hydraulics.models import LoopModel
 from controller.verify.choices import KINDS, NONE, Choices
+from controller.verify.models.screening import top
 from controller.verify.observations import Observations, Period
-from controller.verify.screening import top
 from controller.verify.trends import alignment
 from controller.verify.trends.daylight import steady_times
 from controller.verify.trends.energy import power_from_energy

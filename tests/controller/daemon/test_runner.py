@@ -3,7 +3,7 @@
 import pytest
 
 from config.errors import RunError
-from controller.daemon.engine import Engine
+from controller.control.engine import Engine
 from controller.daemon.runner import Daemon
 from harness.rig import FT_OF_WATER, SITE, TCP, Recorder, edited, run_daemon, served, site_of
 

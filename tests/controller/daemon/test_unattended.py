@@ -4,8 +4,8 @@ import copy
 
 import pytest
 
-from controller.commands import order_for
-from controller.events import Order
+from controller.model.events import Order
+from controller.orders.parsing import order_for
 from harness.rig import FT_OF_WATER, RESET, SITE, STEADY, Bench, largest_step, pump_with, site_of
 
 SETPOINT = pytest.approx(30 * FT_OF_WATER, rel=0.03)

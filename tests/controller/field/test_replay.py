@@ -1,6 +1,6 @@
 import json
 
-from controller.commands import order_for
+from controller.orders.parsing import order_for
 from controller.store.state import keeping
 from controller.store.writer import new_run
 from harness.plants import plant

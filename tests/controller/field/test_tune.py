@@ -5,9 +5,9 @@ from functools import partial
 
 import pytest
 
-from controller.commands import order_for
 from controller.field import sweep, tune
-from controller.field.pilot import Pilot
+from controller.field.test_runner import Pilot
+from controller.orders.parsing import order_for
 from harness.field import flown, tuning_trial
 from harness.rig import FT_OF_WATER, SITE, STEADY, edited, example, pump_with, site_of, write_site
 

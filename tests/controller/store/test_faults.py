@@ -8,10 +8,10 @@ import pytest
 
 from config.errors import InputError, RunError
 from config.units import Kind
-from controller.events import Order
-from controller.memory import Memory, PumpMemory
+from controller.model.channels import ELAPSED, Channel
+from controller.model.events import Order
+from controller.model.memory import Memory, PumpMemory
 from controller.store import writer
-from controller.store.channels import ELAPSED, Channel
 from controller.store.reader import open_log
 from controller.store.state import StateFolder, keeping, refuse_lost_lockouts
 from controller.store.writer import new_run

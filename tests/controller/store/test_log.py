@@ -12,10 +12,10 @@ from alembic.migration import MigrationContext
 from config.display import Display
 from config.errors import InputError, RunError
 from config.units import Kind
-from controller.daemon.engine import Engine
-from controller.events import Event
+from controller.control.engine import Engine
+from controller.model.channels import QUALITY_CODES, UNITS, Channel
+from controller.model.events import Event
 from controller.store import schema, writer
-from controller.store.channels import QUALITY_CODES, UNITS, Channel
 from controller.store.database import open_for_writing
 from controller.store.export import export_events, export_readings
 from controller.store.reader import open_log

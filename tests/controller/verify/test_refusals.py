@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from config.errors import InputError
-from controller.verify.comparison import compare
+from controller.verify.models.comparison import compare
 from harness.rig import write_site
 from tests.controller.verify.trend import HEADER, ROWS, read, text, trend
 

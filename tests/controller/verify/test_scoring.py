@@ -4,9 +4,9 @@ import json
 import numpy as np
 import pytest
 
-from controller.verify.comparison import compare
-from controller.verify.savings import savings
-from controller.verify.screening import screen
+from controller.verify.models.comparison import compare
+from controller.verify.models.screening import screen
+from controller.verify.savings.estimate import savings
 from controller.verify.statistics import cv_rmse, independent_rows, nmbe
 from harness.campaigns import campaign, coverage, drifting, observed
 from harness.rig import write_site

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.verify.choices import Choices
-from controller.verify.screening import screen
+from controller.verify.models.screening import screen
 from controller.verify.sources import observe
 from harness.rig import GPM
 

@@ -1,0 +1,1 @@
+"""A module for each command. Each loads its libraries only when it runs."""

@@ -1,0 +1,23 @@
+"""`pumpd check`."""
+
+from controller.cli.arguments import Json, SiteFile
+from controller.cli.output import print_json, print_text, say
+
+
+def check(site_file: SiteFile, json: Json = False) -> None:
+    """Check a site file offline. It explains the floor, the gains and each failure."""
+    from controller.commissioning import explain_site as briefing
+    from drivers.catalogue import load_site
+
+    site = load_site(site_file)
+    if json:
+        print_json(briefing.as_json(site))
+        return
+    for heading, lines in briefing.sections(site):
+        print(heading)
+        for label, text in lines:
+            print_text(text, f"  {label:<15} ")
+        print(flush=True)
+    for warning in briefing.warnings(site):
+        say(f"Warning: {warning}")
+    print(f"{site.path} is valid.")

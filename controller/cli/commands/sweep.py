@@ -1,0 +1,81 @@
+"""`pumpd sweep`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError
+from controller.cli import field_test as flight
+from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity, refuse
+from controller.cli.output import say
+
+_USUAL_LIMIT = 2.0
+
+
+def sweep(
+    site_file: SiteFile,
+    log: Annotated[
+        Path | None, typer.Option("--log", metavar="LOG", help="Fit this log, and move no pump.")
+    ] = None,
+    loop: LoopName = None,
+    steps: Annotated[int, typer.Option(min=3, max=20, metavar="N", help="How many speeds.")] = 6,
+    lowest: Annotated[str | None, typer.Option(metavar="SPEED", help="Default: the floor.")] = None,
+    highest: Annotated[
+        str | None, typer.Option(metavar="SPEED", help="Default: max_speed.")
+    ] = None,
+    max_pressure: flight.MaxPressure = None,
+    yes: flight.Yes = False,
+    rehearse: flight.Rehearse = False,
+    simulated: Simulated = False,
+    json: Json = False,
+) -> None:
+    """Measure a pump and its system against the site file. Stop the daemon first."""
+    from config.display import duration
+    from config.site import pick_loop
+    from config.units import SPEED_KINDS
+    from controller.cli.rehearsal import with_setting
+    from controller.cli.survey_text import point_cells, print_survey
+    from controller.field import sweep as sweeper
+    from controller.field.calibration import survey
+    from controller.field.readiness import require_testable
+    from controller.store.reader import open_log
+    from drivers.catalogue import load_site
+
+    site = load_site(site_file)
+    site = with_setting(site, "mode", "control") if rehearse else site
+    name = pick_loop(list(site.loops), loop, site.path)
+    if log:
+        moving = {"lowest": lowest, "highest": highest, "max_pressure": max_pressure}
+        refuse("with --log no pump moves. Leave it out.", rehearse=rehearse, **moving)
+        with open_log(log) as opened:
+            points = sweeper.points_in(opened, site, name)
+            origin = "simulated log" if opened.runs and opened.runs[-1].simulated else "log"
+        print_survey(site, name, survey(site, name, points, logged=True), points, origin, json)
+        return
+    require_testable(site, name)
+    pump = next(site.pumps[each] for each in site.loops[name].pumps if site.pumps[each].drive)
+    low, high = (
+        pump.ratio(quantity(flag, text, *SPEED_KINDS)) if text else usual
+        for flag, text, usual in zip(
+            ("--lowest", "--highest"), (lowest, highest), pump.speed_range, strict=True
+        )
+    )
+    if not low < high <= pump.speed_range[1] + 1e-9:
+        raise InputError("--lowest must be below --highest, and that at most the pump's max_speed.")
+    limits = flight.limits_of(site, name, max_pressure, _USUAL_LIMIT)
+    plan = (
+        f"This runs {name} at up to {steps} speeds, from {f'{low:.0%}' if lowest else 'its floor'} "
+        f"to {high:.0%}, for up to {duration(sweeper.LONGEST_WAIT)} each. Loads may go short."
+    )
+
+    def tell(point: sweeper.Point) -> None:
+        say("  " + ", ".join(filter(None, point_cells(site, point))))
+
+    test = partial(sweeper.sweep, steps=steps, span=(low, high), tell=tell)
+    points = flight.fly(site, name, "sweep", plan, limits, test, yes, rehearse, simulated)
+    if len(points) < steps:
+        say(f"It stopped after {len(points)} speed(s), to stay below the pressure limit.")
+    origin = "simulated sweep" if rehearse or simulated else "sweep"
+    print_survey(site, name, survey(site, name, points), points, origin, json)

@@ -1,0 +1,129 @@
+"""What `tune` and `sweep` share: their flags, the question, and the run."""
+
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from config.errors import InputError, RunError
+from config.units import Kind
+from controller.cli.arguments import quantity, refuse
+from controller.cli.output import say
+
+if TYPE_CHECKING:
+    from config.site import Site
+    from controller.field.test_runner import Procedure
+    from controller.store.writer import Origin
+
+T = TypeVar("T")
+_OVER_LOCAL_MAX = 1.05  # The loop itself may hold that pressure at its maximum.
+_A_MONDAY = 2026, 1, 5
+
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+Rehearse = Annotated[
+    bool, typer.Option("--rehearse", help="On a simulator of its own, at once, with no log.")
+]
+MaxPressure = Annotated[
+    str | None, typer.Option(metavar="PRESSURE", help="Abort above this. Default: the site's own.")
+]
+
+
+def limits_of(site: "Site", loop: str, flag: str | None, usual: float) -> dict[str, float]:
+    """For each of the loop's pressures. `usual` times the setpoint serves for want of any other."""
+    own, density = site.loops[loop], site.settings.density
+    if flag and not own.pressures:
+        raise InputError(f"--max-pressure: loop.{loop} has no pressure point to watch.")
+    given = flag and quantity("--max-pressure", flag, Kind.PRESSURE, density=density).value
+    if flag and not (given and given > 0):
+        raise InputError(f'--max-pressure: "{flag}" must be above zero.')
+    stated = [limit for limit in (given, own.protection.max_pressure) if limit]
+    limit = min(stated, default=usual * own.highest_setpoint)
+    limits = dict.fromkeys(own.pressures if limit else (), limit)
+    if own.local:
+        limits[own.local.point] = min([*stated, _OVER_LOCAL_MAX * own.local.max])
+    return limits
+
+
+def fly(
+    site: "Site",
+    loop: str,
+    label: str,
+    plan: str,
+    limits: dict[str, float],
+    procedure: "Procedure[T]",
+    yes: bool,
+    rehearse: bool,
+    simulated: bool,
+) -> T:
+    """Says what it will do, asks, and does it. Raises `RunError` if the test is aborted."""
+    import asyncio
+    from contextlib import AsyncExitStack
+    from datetime import datetime
+    from zoneinfo import ZoneInfo
+
+    from controller.cli import rehearsal
+    from controller.cli.local import require_local
+    from controller.cli.service import messages_to_stderr, on_stop_signal
+    from controller.daemon.runner import Daemon
+    from controller.daemon.startup import assembled
+    from controller.field.readiness import look, obstacle
+    from controller.field.test_runner import Pilot
+    from drivers.clock import Clock, SystemClock
+    from simulators.clock import VirtualClock
+
+    if simulated:
+        refuse("--rehearse has a simulator of its own. Leave it out.", simulated=rehearse)
+        require_local(site)
+    say(f"{plan} {_terms(site, limits)}")
+    if not (yes or rehearse):
+        _ask()
+    pilot = Pilot(site, loop, limits, procedure, say)
+
+    async def main() -> None:
+        async with AsyncExitStack() as stack:
+            clock: Clock
+            if rehearse:
+                midnight = datetime(*_A_MONDAY, tzinfo=ZoneInfo(site.settings.timezone))
+                clock = VirtualClock(midnight.timestamp() + site.simulation.start)
+                wired = await stack.enter_async_context(rehearsal.simulated(site, clock))
+                daemon = Daemon(wired, clock, pilot)
+            else:
+                clock, wired = SystemClock(), site
+                source: Origin = "simulated" if simulated else "plant"
+                daemon = stack.enter_context(
+                    assembled(site, clock, pilot, label=label, source=source)
+                )
+            snapshot = await look(wired, clock)
+            if reason := obstacle(site, loop, daemon.engine.memory, snapshot, clock.wall()):
+                raise RunError(f"Nothing was done: {reason}")
+            pilot.attach(daemon.engine, lambda order: daemon.orders.append(order), daemon.stop)
+            on_stop_signal(lambda: pilot.abort("it was interrupted."))
+            await daemon.run()
+
+    with messages_to_stderr():
+        asyncio.run(main())
+    if pilot.aborted or pilot.result is None:
+        raise RunError(f"The test is aborted: {pilot.aborted}")
+    return pilot.result
+
+
+def _terms(site: "Site", limits: dict[str, float]) -> str:
+    watched = "".join(
+        f"above {site.display(limit, Kind.PRESSURE)} at {point}, "
+        for point, limit in limits.items()
+    )
+    others = " The site's other loops run meanwhile, as under the daemon." * (len(site.loops) > 1)
+    return (
+        f"A pump that is stopped is started first.{others} The test aborts {watched}on an alarm or "
+        "on Ctrl-C. The pump is then left as it was found, and from there the drive's own watchdog "
+        "applies until you start the daemon."
+    )
+
+
+def _ask() -> None:
+    say("Go ahead? [y/N]")
+    try:
+        answer = input()
+    except (EOFError, OSError):
+        raise InputError("There is nobody to ask. Add --yes to go ahead.") from None
+    if answer.strip().lower() not in ("y", "yes"):
+        raise RunError("Nothing was done.")

@@ -1,0 +1,269 @@
+"""What a site will do, in words: its floor, its gains, and its answer to each failure."""
+
+from typing import Any
+
+from config.display import duration, figure
+from config.errors import InputError
+from config.fields import Action
+from config.loops import Loop, Reset
+from config.site import Site
+from config.units import Kind, Quantity
+from controller.commissioning.explain_sequences import protection_lines, sequence_lines
+from controller.control.pid import gains_for
+from controller.hydraulics.floor import Floor, speed_ratios
+from drivers.plan import plan
+
+Section = tuple[str, list[tuple[str, str]]]
+"""A heading, and its labelled lines."""
+
+_COSTLY_GAP = 0.03
+_LEAST_RANGE = 0.05
+_SHORTEST_WATCHDOG = 3.0
+_FRAME_OVERHEAD = 20  # Characters: a request, a reply's head and CRC, and two silences.
+_GAIN_KEYS = {
+    Kind.PRESSURE: ("gain_pct_per_kpa", 1e5),
+    Kind.FLOW: ("gain_pct_per_lps", 0.1),
+    Kind.TEMPERATURE: ("gain_pct_per_k", 100.0),
+}
+
+
+def sections(site: Site) -> list[Section]:
+    settings = site.settings
+    mode = "control: pumpd commands the drives" if site.controls else "observe: nothing is written"
+    general = [("Mode", mode), ("Cycle", duration(settings.cycle)), ("Log", str(site.database))]
+    if site.web.listen:
+        general.append(("Page", f"http://{site.web.listen}/"))
+    general.append(("Commands", "need the secret" if site.web.has_secret else "off: no secret"))
+    if server := site.modbus_server:
+        general.append(
+            ("Modbus server", f"{server.listen}; takes {', '.join(server.writable) or 'no writes'}")
+        )
+    if campaign := site.campaign:
+        turns = f"{', '.join(campaign.strategy)}, by turns of {duration(campaign.period)}"
+        general.append(
+            (
+                "Campaign",
+                f"{turns} from {campaign.start}" + ". Idle in observe mode" * (not site.controls),
+            )
+        )
+    result = [(settings.name or str(site.path), general)]
+    for name, bus in site.buses.items():
+        nodes = site.devices_on(name)
+        lines = [
+            (
+                node.name,
+                f"{node.device.place}, {len(node.points)} point(s) in {len(plan(node))} "
+                f"request(s){f'; {node.profile.title}' if node.profile else ''}",
+            )
+            for node in nodes
+        ]
+        result.append((f"Bus {name}: {bus}", lines))
+    for name, loop in site.loops.items():
+        result.append((f"Loop {name}", _loop_lines(site, loop)))
+        if _controllable(site, loop):
+            heading = f"Loop {name}, on a failure{'' if site.controls else ' in control mode'}"
+            result.append((heading, _failure_lines(site, loop)))
+    return result
+
+
+def warnings(site: Site) -> list[str]:
+    """What is allowed, and is probably not wanted."""
+    found = [f"loop.{n}: {text}" for n, loop in site.loops.items() for text in _doubts(site, loop)]
+    if site.web.has_secret:
+        try:
+            site.web.secret(site.path)
+        except InputError as error:
+            found.append(f"commands are off. {error}")
+    for name, bus in site.buses.items():
+        nodes = site.devices_on(name)
+        sizes = [r.count for node in nodes for r in plan(node) if not r.every and bus.serial]
+        wire_time = sum(_FRAME_OVERHEAD + 2 * size for size in sizes) * bus.character_time
+        if wire_time > 0.6 * site.settings.cycle:
+            found.append(
+                f"bus.{name}: its reads take {duration(wire_time)} on the wire, which is most of a "
+                "cycle. Raise the baud rate or site.cycle, or give slow points an every."
+            )
+    return found
+
+
+def as_json(site: Site) -> dict[str, Any]:
+    loops: dict[str, dict[str, Any]] = {}
+    for name, loop in site.loops.items():
+        floor, setpoint = Floor.of(site, loop), loop.highest_setpoint
+        rpm = 60 * site.pumps[loop.pumps[0]].rated_speed
+        loops[name] = {
+            "min_speed_basis": floor.basis,
+            "floor_pct": 100 * floor(setpoint),
+            "min_speed_rpm": floor.in_rpm(setpoint, rpm),
+        }
+        if _controllable(site, loop):
+            gains = gains_for(site, loop)
+            key, factor = _GAIN_KEYS[loop.held_kind]
+            loops[name]["pid"] = {
+                key: gains.gain * factor,
+                "integral_time_s": gains.integral_time,
+                "derivative_time_s": gains.derivative_time,
+            }
+            loops[name]["on_failure"] = {
+                label.lower().replace(" ", "_"): text for label, text in _failure_lines(site, loop)
+            }
+    return {"mode": site.settings.mode, "loops": loops, "warnings": warnings(site)}
+
+
+def _controllable(site: Site, loop: Loop) -> bool:
+    """One reads what control would do before turning it on."""
+    switched = all(site.pumps[name].device for name in loop.pumps)
+    return site.controls or bool(switched and (loop.controlled or loop.fixed_speed))
+
+
+def _speed(site: Site, loop: Loop, ratio: float) -> str:
+    pump = site.pumps[loop.pumps[0]]
+    hertz = f", {ratio * pump.rated_frequency:.1f} Hz" if pump.rated_frequency else ""
+    return f"{ratio * 100:.1f} % ({ratio * pump.rated_speed * 60:.0f} rpm{hertz})"
+
+
+def _loop_lines(site: Site, loop: Loop) -> list[tuple[str, str]]:
+    show, floor, setpoint = site.display, Floor.of(site, loop), loop.highest_setpoint
+    lines = [("Pumps", f"{', '.join(loop.pumps)}; {len(loop.duty_pumps)} on duty")]
+    if loop.setpoint:
+        lines.append(
+            ("Setpoint", f"{show(setpoint, Kind.PRESSURE)} at {loop.pressure or 'the sensor'}")
+        )
+    lines += sequence_lines(site, loop)
+    if loop.reset:
+        lines.append(("Reset", _reset(site, loop.reset)))
+    text = f"{_speed(site, loop, floor(setpoint))} on the {floor.basis} basis."
+    if loop.reset:
+        text += f" It follows the setpoint down to {_speed(site, loop, floor(loop.reset.min))}."
+    if floor.basis == "shutoff":
+        text += f" The design basis would give {_speed(site, loop, floor.by_design(setpoint))}."
+    lines.append(("Floor", text))
+    ratios = speed_ratios(site, loop)
+    for name in loop.pumps:
+        pump = site.pumps[name]
+        low, high = (show(end, Kind.RATIO) for end in pump.speed_range)
+        source = {"meter": "a meter", "drive": "the drive's own estimate", None: "not measured"}
+        power = f"{site.power_point(pump) or ''} ({source[site.power_source(pump)]})".strip()
+        limits = "on a starter" if pump.starter else f"motor limits {low} to {high}"
+        if not pump.starter and ratios[name] < 0.995:
+            limits += f"; its own floor is {show(floor(setpoint) * ratios[name], Kind.RATIO)}"
+        lines.append((name, f"{limits}; power {power}"))
+        if pump.calibration:
+            lines.append(("", f"Calibrated: {pump.calibration}. The floor rests on that."))
+    lines += protection_lines(site, loop)
+    if _controllable(site, loop) and loop.controlled:
+        gains = gains_for(site, loop)
+        origin = "set by the site" if loop.pid.gain or loop.pid.band else "the default"
+        gain = f"gain {show(gains.gain, Kind.PRESSURE_GAIN)}"
+        if (kind := loop.held_kind) is not Kind.PRESSURE:
+            gain = f"band {figure(1 / gains.gain / show.unit(kind).factor)} {show.symbol(kind)}"
+        lines.append((
+            "PID gains",
+            f"{gain} ({origin}), integral time "
+            f"{duration(gains.integral_time)}, derivative time {duration(gains.derivative_time)}, "
+            f"rate limit {show(loop.rate_limit, Kind.RATE)}",
+        ))  # fmt: skip
+    return lines
+
+
+def _reset(site: Site, reset: Reset) -> str:
+    low, trim, respond, cap = (
+        site.display(abs(value), Kind.PRESSURE)
+        for value in (reset.min, reset.trim, reset.respond, reset.respond_max)
+    )
+    if reset.rule == "track":
+        return f"keeps the most open valve at {reset.target:.0%}, down to {low}."
+    return (
+        f"trim and respond ({reset.rule}) down to {low}. After {duration(reset.delay)}, every "
+        f"{duration(reset.interval)}: down {trim}, or up {respond} for each request beyond "
+        f"{reset.ignore}, by {cap} at most." + ("" if site.controls else " Idle in observe mode.")
+    )
+
+
+def _action(site: Site, loop: Loop, action: Action) -> str:
+    if isinstance(action, Quantity):
+        ratio = next((site.pumps[n].ratio(action) for n in loop.pumps if site.pumps[n].drive), 1.0)
+        return f"run at {_speed(site, loop, ratio)}, or at the floor if that is higher"
+    return "stop the pump" if action == "stop" else "hold the last speed"
+
+
+def _failure_lines(site: Site, loop: Loop) -> list[tuple[str, str]]:
+    loss = loop.on_sensor_loss
+    standby = " A standby pump takes over." if len(loop.pumps) > len(loop.duty_pumps) else ""
+    drives = (site.devices[d].drive for name in loop.pumps if (d := site.pumps[name].drive))
+    notes = [drive.silence.note for drive in drives if drive]
+    if any(site.pumps[name].starter for name in loop.pumps):
+        notes.append("A starter's coil stays as it is, unless its module has a watchdog.")
+    silence = " ".join(dict.fromkeys(notes))
+    first = site.pumps[loop.pumps[0]]
+    tripped = "Send the stop word; restart once it is reset at the keypad."
+    if again := first.auto_reset:
+        tripped = (
+            f"Reset it after {duration(again.delay)} and restart, at most {again.attempts} time(s) "
+            f"in {duration(again.within)}."
+        )
+    lines = [
+        (
+            "Sensor lost",
+            f"Hold the speed for {duration(loss.hold)}, then {_action(site, loop, loss.then)}. "
+            "Control resumes from there when the reading returns.",
+        ),
+        ("Drive silent", f"Repeat its last command, and raise an alarm.{standby}"),
+        ("Drive tripped", tripped + standby),
+        ("Drive in hand", "Follow its speed, and take over from there when it is back in auto."),
+        ("Meter lost", "Log kW as bad. Control goes on."),
+        (
+            "Pump stopped",
+            f"Rest {duration(first.min_off)}; start at most {first.starts_per_hour} times an hour.",
+        ),
+        (
+            "Log failed",
+            "Keep the newest rows in memory; set a damaged file aside. Control goes on.",
+        ),
+        ("On exit", f"As pumpd ends, {_action(site, loop, loop.on_exit)}."),
+        ("PC or bus dead", silence),
+    ]
+    if loop.reset:
+        lines.insert(1, ("Valves lost", "Stop trimming. With all lost, rise to the maximum."))
+    if all(site.pumps[name].starter for name in loop.pumps):
+        lines = [line for line in lines if not line[0].startswith(("Drive", "On exit"))]
+        lines.append(("Starter failed", f"Raise an alarm.{standby}"))
+        lines.append(
+            ("On exit", "Stop the pumps." if loop.on_exit == "stop" else "Leave the pumps.")
+        )
+    return lines if loop.controlled else lines[1:]
+
+
+def _doubts(site: Site, loop: Loop) -> list[str]:
+    floor, setpoint = Floor.of(site, loop), loop.highest_setpoint
+    top = min(site.pumps[name].speed_range[1] for name in loop.pumps)
+    true, found = floor.by_shutoff(setpoint), []
+    remedy = 'Give the curve or shutoff_head, and use min_speed_basis = "shutoff".'
+    if floor(setpoint) > top - _LEAST_RANGE:
+        found.append(
+            f"the floor of {_speed(site, loop, floor(setpoint))} leaves little range to control. "
+            + (remedy if floor.basis == "design" else "Lower the setpoint, if the loads allow.")
+        )
+    elif (
+        floor.basis == "design" and floor(setpoint) - (true or 0.9 * floor(setpoint)) > _COSTLY_GAP
+    ):
+        instead = f", where {_speed(site, loop, true)} would do" if true else ""
+        found.append(f"the design floor over-pressurises at low load{instead}. {remedy}")
+    drives = [site.devices[d] for name in loop.pumps if (d := site.pumps[name].drive)]
+    for name in (name for name in loop.pumps if (s := site.pumps[name].starter) and not s.proof):
+        found.append(f"{name} has no proof, so only its relay is known to be on. Add one.")
+    if site.controls and drives and loop.on_exit != "stop":
+        found.append(
+            "on_exit leaves the pump running only if the drive's own watchdog allows it. "
+            "`pumpd doctor` reads the drive's setting for a silent bus."
+        )
+    stall = max((site.buses[node.device.bus].cost_of_silence for node in drives), default=0.0)
+    if site.controls and (gap := site.settings.cycle + stall) > _SHORTEST_WATCHDOG - 0.5:
+        found.append(
+            f"with one unit silent, a drive may wait {duration(gap)} for a write, and its watchdog "
+            "may be as short as 3 s. Check it, or shorten site.cycle or the bus's timeout."
+        )
+    meters = [point for name in loop.pumps if (point := site.pumps[name].power)]
+    if len(set(meters)) < len(meters):
+        found.append("pumps share a power point, so each one's logged kW is that of them all.")
+    return found

@@ -1,0 +1,1 @@
+"""The alarm conditions, and how they are raised and cleared."""

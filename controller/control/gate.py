@@ -1,0 +1,196 @@
+"""The gates that every write passes. No fault before them can put a motor out of bounds."""
+
+import math
+from abc import ABC, abstractmethod
+from enum import StrEnum
+from typing import NamedTuple
+
+from config.site import Site
+from controller.control.pumps.skip_bands import SkipBands
+from controller.control.pumps.start_limits import Usage
+from drivers.codec import encode
+from drivers.drive import Drive, Feedback, State
+from drivers.starter import Starter
+from drivers.write import Write
+
+_SPEED_CHANGE_PAUSE = 3.0
+
+
+class Limit(StrEnum):
+    """Which limit changed a demand."""
+
+    NONE = "none"
+    NOT_FINITE = "not_finite"
+    NO_FEEDBACK = "no_feedback"
+    RATE = "rate"
+    FLOOR = "floor"
+    MIN_SPEED = "min_speed"
+    MAX_SPEED = "max_speed"
+    SKIP = "skip"
+    LOCKED_OUT = "locked_out"
+    PROTECTION = "protection"
+    MIN_RUN = "min_run"
+    MIN_OFF = "min_off"
+    STARTS = "starts_per_hour"
+
+
+class Passed(NamedTuple):
+    """What went through. `speed` is `None` for a stop; `writes` is empty if nothing is sent."""
+
+    speed: float | None
+    limit: Limit
+    writes: tuple[Write, ...] = ()
+
+
+class Gate(ABC):
+    """One pump's gate."""
+
+    def __init__(self, site: Site, usage: Usage) -> None:
+        self._open, self._usage = site.controls, usage
+        self._seen = False
+        self.slowing = False
+        """Whether a protection is bringing the speed down."""
+        self.imposed = False
+        """Whether the speed is a given one, and not the PID's."""
+        self.speed: float | None = None
+        """The speed for the loop to go on from, while the pump is told to run."""
+
+    def admit(
+        self,
+        demand: float | None,
+        floor: float,
+        feedback: Feedback,
+        dt: float,
+        *,
+        urgent: bool = False,
+        reset: bool = False,
+    ) -> Passed:
+        """Limits `demand` and turns it into writes. It is a share of rated speed, or a stop.
+
+        An `urgent` stop does not wait for the minimum run time. `reset` resets a trip.
+        """
+        blind = feedback.state is State.UNKNOWN
+        self._seen = self._seen or not blind
+        if not (self._open and self._seen) or (blind and demand is not None and self.speed is None):
+            # Unseen, a pump may be running: a first word could stop it or make it jump.
+            return Passed(None, Limit.NO_FEEDBACK if self._open else Limit.NONE)
+        bar = self._bar(demand)
+        if bar or feedback.state is State.TRIPPED:
+            demand = None
+        elif demand is None and self.speed is not None and self._usage.must_run and not urgent:
+            demand, bar = self._idling, Limit.MIN_RUN
+        passed = self._pass(demand, floor, feedback, dt, reset)
+        return passed._replace(limit=bar) if bar else passed
+
+    def _bar(self, demand: float | None) -> Limit | None:
+        """What keeps the pump from running."""
+        usage = self._usage
+        if usage.barred:
+            return Limit.LOCKED_OUT if usage.locked_by else Limit.PROTECTION
+        if demand is not None and usage.out_of_starts:
+            return Limit.STARTS
+        return Limit.MIN_OFF if demand is not None and usage.must_rest else None
+
+    @property
+    @abstractmethod
+    def _idling(self) -> float:
+        """The demand for a pump that runs only because it may not stop yet."""
+
+    @abstractmethod
+    def _pass(
+        self, demand: float | None, floor: float, feedback: Feedback, dt: float, reset: bool
+    ) -> Passed: ...
+
+
+class DriveGate(Gate):
+    """It writes only registers that the drive's profile lists as volatile."""
+
+    _idling = 0.0
+
+    def __init__(self, site: Site, pump: str, drive: Drive, usage: Usage, rate: float) -> None:
+        super().__init__(site, usage)
+        self._least, self._most = site.pumps[pump].speed_range
+        self._skip = SkipBands(site.pumps[pump].skip_bands)
+        self._drive, self._rate, self._volatile = drive, rate, drive.registers.volatile
+
+    def _pass(
+        self, demand: float | None, floor: float, feedback: Feedback, dt: float, reset: bool
+    ) -> Passed:
+        least = min(floor if floor > self._least else self._least, self._most)
+        sent, limit = None, Limit.NONE
+        if demand is None:
+            self.speed = None
+        else:
+            speed, limit = self._limited(demand, least, feedback, dt)
+            if self.slowing:
+                self.speed = sent = self._skip.descend(speed, least)
+            else:
+                self.speed, sent = self._skip(speed, dt, self.imposed)
+            limit = limit if sent == speed else Limit.SKIP
+        # A stop word carries the floor too, since the motor may obey another start signal.
+        writes = self._drive.writes(feedback, sent is not None, sent or least, (least, self._most))
+        if reset and writes and feedback.state is State.TRIPPED:
+            writes += self._drive.reset_writes()
+        for _, address, values in writes:
+            if not self._volatile.issuperset(range(address, address + len(values))):
+                raise PermissionError(f"{self._drive.device}: register {address} is not writable")
+        return Passed(sent, limit, writes)
+
+    def _limited(
+        self, demand: float, least: float, feedback: Feedback, dt: float
+    ) -> tuple[float, Limit]:
+        last, actual = self.speed, feedback.speed.value
+        if last is None or feedback.state in (State.STOPPED, State.LOCAL):
+            last = actual if actual is not None and math.isfinite(actual) else least
+        speed, limit = demand, Limit.NONE
+        if not math.isfinite(demand):
+            speed, limit = last, Limit.NOT_FINITE
+        elif feedback.state is State.UNKNOWN and math.isfinite(dt):
+            speed, limit = last, Limit.NO_FEEDBACK
+        elif abs(demand - last) > self._rate * dt:
+            speed, limit = last + math.copysign(self._rate * dt, demand - last), Limit.RATE
+        # These come last, so they outrank the rate limit.
+        if speed < least:
+            return least, Limit.FLOOR if least > self._least else Limit.MIN_SPEED
+        if speed > self._most:
+            return self._most, Limit.MAX_SPEED
+        return speed, limit
+
+
+class StarterGate(Gate):
+    """Between its two speeds, a motor is read stopped, with both coils open, for a pause."""
+
+    def __init__(self, site: Site, starter: Starter, usage: Usage) -> None:
+        super().__init__(site, usage)
+        self._starter = starter
+        self._open_for = math.inf
+
+    @property
+    def _idling(self) -> float:
+        return self.speed or 1.0
+
+    def _pass(
+        self, demand: float | None, floor: float, feedback: Feedback, dt: float, reset: bool
+    ) -> Passed:
+        starter, speed, limit = self._starter, None, Limit.NONE
+        closed = starter.switched_to
+        if feedback.state is not State.UNKNOWN:
+            self._open_for = 0.0 if closed or self.speed else self._open_for + dt
+        if demand is not None and feedback.state is State.UNKNOWN:
+            speed, limit = self.speed, Limit.NO_FEEDBACK
+        elif demand is not None:
+            speed = next((s for s in starter.speeds if s >= max(demand, floor) - 1e-9), 1.0)
+            limit = Limit.FLOOR if speed > demand + 1e-9 else Limit.NONE
+            resting = self._open_for < _SPEED_CHANGE_PAUSE or feedback.state is State.RUNNING
+            if len(starter.speeds) > 1 and speed not in (closed, self.speed) and resting:
+                speed, limit = None, Limit.MIN_OFF
+        self.speed = speed
+        return Passed(speed, limit, starter.writes(speed))
+
+
+def valve_write(site: Site, name: str, position: float) -> Write:
+    """The gate for a valve's position."""
+    point = site.points[name]
+    if not (site.controls and point.writable and 0 <= position <= 1):
+        raise PermissionError(f"{name}: {position} may not be written")
+    return Write(6, point.address, (encode(point, position),))

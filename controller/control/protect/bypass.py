@@ -1,0 +1,33 @@
+"""The valve that keeps the pumps' minimum flow."""
+
+from config.loops import Loop
+from config.site import Site
+from controller.control.cycle import Cycle
+from controller.control.sensing.operating_point import Water
+
+MARGIN = 1.1
+_OPENING_TIME, _CLOSING_TIME = 60.0, 120.0
+
+
+class Bypass:
+    """Open while the pumps are off, as in Guideline 36. It stays put while the flow is unknown."""
+
+    def __init__(self, site: Site, loop: Loop) -> None:
+        self._site, self._loop = site, loop
+        self.position: float | None = None
+
+    def update(self, cycle: Cycle, water: Water) -> float | None:
+        """The valve's position, or `None` until the plant and the valve have been read."""
+        if self.position is None:
+            self.position = cycle.snapshot[str(self._loop.protection.bypass)].value
+        if self.position is None:
+            return None
+        least = [(self._site.pumps[name].min_flow or 0.0) * n for name, n in water.speeds.items()]
+        if not least and water.complete:
+            self.position = 1.0
+        elif least and water.flow is not None:
+            wanted = MARGIN * (max(least) if self._loop.arrangement == "series" else sum(least))
+            error = max(1 - water.flow / wanted, -1.0)
+            self.position += error * cycle.dt / (_OPENING_TIME if error > 0 else _CLOSING_TIME)
+        self.position = min(max(self.position, 0.0), 1.0)
+        return self.position

@@ -1,0 +1,197 @@
+"""What the readings say is wrong with a loop's pumps."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, get_args
+
+from config.diagnosable import lacks_for
+from config.protection import Diagnosis
+from config.site import Site
+from config.units import Kind
+from controller.control.cycle import Cycle, Smooth
+from controller.control.sensing.operating_point import Water
+from controller.hydraulics.table import PumpTable, split_flow
+
+_NO_FLOW = 0.04
+_NO_HEAD = 0.15
+_DRY_POWER = 0.5
+_SLOWEST_JUDGED = 0.3
+_SERVICE_FACTOR = 1.05
+_REVERSE_FLOW = 1.05
+_PUMPS_EVERY = 3.0
+_LIGHT_LOAD = 0.2
+_DRIFT_LAG = 600.0
+_SWING, _SWINGS, _SWING_WINDOW = 0.03, 10, 900.0
+
+
+class Symptom(NamedTuple):
+    subject: str
+    code: Diagnosis
+    cause: str
+
+
+def vapour_pressure(kelvin: float) -> float:
+    """Of water, by Antoine's equation."""
+    return 133.322 * math.pow(10, 8.07131 - 1730.63 / (kelvin - 39.724))
+
+
+class Swings:
+    """Counts the times that a speed has turned round, by more than noise, in a recent window."""
+
+    def __init__(self) -> None:
+        self._turns: deque[float] = deque()
+        self._way, self._extreme = 1, math.nan
+
+    def __call__(self, speed: float | None, now: float) -> int:
+        if speed is None or not (speed - self._extreme) * self._way <= 0:
+            self._extreme = math.nan if speed is None else speed
+        elif abs(speed - self._extreme) > _SWING:
+            self._way, self._extreme = -self._way, speed
+            self._turns.append(now)
+        while self._turns and now - self._turns[0] > _SWING_WINDOW:
+            self._turns.popleft()
+        return len(self._turns)
+
+
+class Diagnostician:
+    def __init__(self, site: Site, name: str, tables: Mapping[str, PumpTable]) -> None:
+        self._site, self._name, self._tables, self._show = site, name, tables, site.display
+        self._loop = loop = site.loops[name]
+        self._limits = loop.protection
+        self.made = {
+            code
+            for code in get_args(Diagnosis)
+            if not lacks_for(site, loop, code) and loop.protection.actions.get(code) != "off"
+        }
+        self._drift = {pump: Smooth(_DRIFT_LAG) for pump in loop.pumps}
+        self._swings, self._running = Swings(), set[str]()
+        self._of_pumps: list[Symptom] = []
+        self._age, self._judged = 0.0, set[str]()
+
+    def __call__(self, cycle: Cycle, water: Water, pressed: str | None) -> list[Symptom]:
+        """`pressed` is the cause, if the floor holds the pressure up."""
+        found = list(self._of_loop(cycle, water))
+        if pressed:
+            found.append(Symptom(self._name, "floor_too_high", pressed))
+        self._age += cycle.dt
+        if self._age >= _PUMPS_EVERY or water.speeds.keys() != self._judged:
+            self._of_pumps = self._pumps(cycle, water, self._age)
+            self._age, self._judged = 0.0, set(water.speeds)
+        return [symptom for symptom in found + self._of_pumps if symptom.code in self.made]
+
+    def _pumps(self, cycle: Cycle, water: Water, dt: float) -> list[Symptom]:
+        found: list[Symptom] = []
+        lows = highs = {}
+        if water.bounds and water.speeds and water.complete:
+            in_series = self._loop.arrangement == "series"
+            lows = highs = split_flow(self._tables, water.speeds, water.bounds.low, in_series)
+            if water.bounds.high != water.bounds.low:
+                highs = split_flow(self._tables, water.speeds, water.bounds.high, in_series)
+        for name, speed in water.speeds.items():
+            if not cycle.feedback[name].turns:
+                continue  # It is coasting.
+            found += self._of_motor(name, speed, water)
+            if name in lows:
+                found += self._of_flow(name, speed, lows[name], highs[name])
+                found += self._of_suction(name, speed, lows[name], cycle)
+                found += self._of_power(name, speed, lows[name], water, dt)
+        return found
+
+    def _of_loop(self, cycle: Cycle, water: Water) -> Iterator[Symptom]:
+        loop, show = self._loop, self._show
+        for point in loop.pressures if self._limits.max_pressure and water.speeds else ():
+            value = cycle.read(point, Kind.PRESSURE).value
+            if value is not None and value > (self._limits.max_pressure or 0.0):
+                yield Symptom(
+                    self._name, "high_pressure", f"{point} reads {show(value, Kind.PRESSURE)}"
+                )
+        if loop.primary and water.flow is not None and water.speeds:
+            made = cycle.read(self._site.loops[loop.primary].flow, Kind.FLOW).value
+            if made is not None and water.flow > _REVERSE_FLOW * made + self._trickle:
+                drawn, given = (show(flow, Kind.FLOW) for flow in (water.flow, made))
+                cause = f"draws {drawn}, and {loop.primary} makes {given}"
+                yield Symptom(self._name, "reverse_flow", cause)
+        same, self._running = self._running == water.speeds.keys(), set(water.speeds)
+        varied = (n for name, n in water.speeds.items() if not self._site.pumps[name].starter)
+        if (
+            count := self._swings(max(varied, default=None) if same else None, cycle.now)
+        ) >= _SWINGS:
+            yield Symptom(self._name, "hunting", f"the speed has swung {count} times in 15 min")
+
+    @property
+    def _trickle(self) -> float:
+        return _NO_FLOW * self._site.pumps[self._loop.pumps[0]].design_flow
+
+    def _of_motor(self, name: str, speed: float, water: Water) -> Iterator[Symptom]:
+        table, show = self._tables[name], self._show
+        if name in water.powers:
+            power, at = water.powers[name]
+            if power > table.drawn_for(_SERVICE_FACTOR * table.curve.losses.rating, at):
+                yield Symptom(
+                    name, "overload", f"draws {show(power, Kind.POWER)}, beyond its motor"
+                )
+        if speed < _SLOWEST_JUDGED:
+            return
+        # Any sign that it moves water or makes head outweighs a low power.
+        signs = []
+        if water.head is not None and len(water.speeds) == 1:
+            signs.append(water.head > _NO_HEAD * table.head(0.0, speed))
+        if self._loop.flow and water.flow is not None and len(water.speeds) == 1:
+            signs.append(water.flow > self._trickle)
+        idle = len(signs) == 2
+        if name in water.powers:
+            power, at = water.powers[name]
+            idle = idle or power < table.drawn_for(_DRY_POWER * table.shaft(0.0, speed), at)
+        if idle and not any(signs):
+            yield Symptom(name, "dry_run", f"turns at {speed:.0%} and does almost no work")
+
+    def _of_flow(self, name: str, speed: float, low: float, high: float) -> Iterator[Symptom]:
+        """The flow lies from `low` to `high`. A symptom must hold for all of that."""
+        table, (least, most) = self._tables[name], self._limits.best_range
+        low, high, pump = low / speed, high / speed, table.pump
+        # An estimate cannot be narrower than its tolerance, so no flow shows as a range from zero.
+        none = _NO_FLOW if self._loop.flow else 0.2 * (low == 0)
+        tests: dict[Diagnosis, tuple[bool, str]] = {
+            "dead_head": (high < none * pump.design_flow, "next to nothing"),
+            "low_flow": (high < (pump.min_flow or 0.0), "below its min_flow"),
+            "end_of_curve": (low > table.end_flow, "beyond the end of its curve"),
+            "far_from_best": (
+                high < least * table.best_flow or low > most * table.best_flow,
+                "far from its best efficiency",
+            ),
+        }
+        for code, (holds, verdict) in tests.items():
+            if holds:
+                flow = self._show((low + high) / 2 * speed, Kind.FLOW)
+                yield Symptom(name, code, f"delivers {flow} at {speed:.0%}, which is {verdict}")
+
+    def _of_suction(self, name: str, speed: float, flow: float, cycle: Cycle) -> Iterator[Symptom]:
+        """The velocity head is left out, which errs on the safe side."""
+        limits = self._limits
+        gauge = cycle.read(limits.suction, Kind.PRESSURE).value
+        if gauge is not None and "low_npsh" in self.made:
+            spare = gauge + limits.atmosphere - vapour_pressure(limits.water_temperature)
+            available = spare / self._site.weight
+            required = self._tables[name].npsh_required(flow, speed)
+            if available < required + limits.npsh_margin:
+                has, needs = (self._show(head, Kind.HEAD) for head in (available, required))
+                yield Symptom(
+                    name, "low_npsh", f"has {has} of NPSH, and needs {needs} and a margin"
+                )
+
+    def _of_power(
+        self, name: str, speed: float, flow: float, water: Water, dt: float
+    ) -> Iterator[Symptom]:
+        table, drift = self._tables[name], self._drift[name]
+        if water.steady and name in water.powers and "power_drift" in self.made:
+            power, at = water.powers[name]
+            predicted = table.drawn_for(table.shaft(flow, speed), at)
+            # At light load the motor's losses, which are little known, would swamp the comparison.
+            if predicted >= _LIGHT_LOAD * table.curve.losses.rating:
+                drift(power / predicted - 1, dt)
+        if drift.value is not None and abs(drift.value) > self._limits.power_tolerance:
+            side = "more" if drift.value > 0 else "less"
+            yield Symptom(
+                name, "power_drift", f"draws {abs(drift.value):.0%} {side} than its curve says"
+            )

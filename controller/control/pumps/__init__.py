@@ -1,0 +1,1 @@
+"""Which pumps run: sequencing, staging, rotation and the limits on starts."""

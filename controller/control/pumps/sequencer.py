@@ -1,0 +1,169 @@
+"""Which of a loop's pumps are told to run: its stage, filled by rotation, with failover."""
+
+from collections.abc import Collection, Mapping
+
+from config.site import Site
+from controller.control.alarms.alarm_list import Alarms
+from controller.control.alarms.conditions import CONDITIONS
+from controller.control.cycle import Cycle, Lasting
+from controller.control.pumps.lineups import Lineups
+from controller.control.pumps.rotation import Rotation, Standing
+from controller.control.pumps.staging import Load, Stager
+from controller.control.pumps.start_limits import Usage
+from controller.hydraulics.table import PumpTable
+from controller.model.events import Event
+from controller.model.memory import LoopMemory
+from drivers.drive import State
+
+ROLL_CALL = 10.0
+SILENT_FOR = 10.0
+_UNPROVEN_FOR = 86400.0
+_BETWEEN_CHANGEOVERS = 7200.0
+
+
+class Sequencer:
+    def __init__(
+        self,
+        site: Site,
+        name: str,
+        alarms: Alarms,
+        usage: Mapping[str, Usage],
+        tables: Mapping[str, PumpTable],
+        memory: LoopMemory,
+    ) -> None:
+        self._name, self._alarms, self._usage, self._memory = name, alarms, usage, memory
+        self._loop = loop = site.loops[name]
+        self._lineups = lineups = Lineups(site, loop, tables)
+        flow = site.design_point(loop)[0]
+        self._stager = Stager(loop.staging, lineups, flow) if loop.staging else None
+        self._rotation = Rotation()
+        self._age = 0.0
+        self._settled: object = None
+        self._healthy = list(loop.pumps)
+        self._failed_at: dict[str, float] = {}
+        self._unproven_at: dict[str, float] = {}
+        self._silent = {pump: Lasting() for pump in loop.pumps}
+        self._stalled = {pump: Lasting() for pump in loop.pumps}
+        self.order: list[str] = list(loop.pumps)
+        self.wanted: dict[str, float] = {}
+        """The pumps of the stage, each with its fixed speed, or 0 on a drive."""
+
+    @property
+    def commanded(self) -> set[str]:
+        """The wanted pumps, and those that wait to be relieved."""
+        return self._rotation.commanded
+
+    @property
+    def failed(self) -> Collection[str]:
+        return self._failed_at.keys()
+
+    @property
+    def unproven(self) -> Collection[str]:
+        """The pumps that did not start when last told to."""
+        return self._unproven_at.keys()
+
+    def calling_roll(self, cycle: Cycle) -> bool:
+        """Just after a start, a drive that is not yet heard from may be one that is running."""
+        if self._age >= ROLL_CALL:
+            return False
+        unheard = (cycle.feedback[name].state is State.UNKNOWN for name in self._loop.pumps)
+        return any(unheard)
+
+    def forgive(self, pump: str) -> None:
+        self._unproven_at.pop(pump, None)
+
+    def swap_lead(self, by: str) -> None:
+        """Retires the pump with the most hours, if one like it stands by."""
+        models = self._lineups.models
+        spare = {
+            models[n] for n in self.order if n not in self.commanded and n not in self._failed_at
+        }
+        serving = [name for name in self.wanted if models[name] in spare]
+        if self._rotation.retiring:
+            self._note("changeover", f"a changeover is already under way, so {by} starts none")
+        elif serving:
+            self._rotation.retiring = max(serving, key=lambda name: self._usage[name].run_hours)
+            self._note("changeover", f"{self._rotation.retiring} hands over, by {by}")
+        else:
+            self._note("changeover", f"no like pump stands by for the changeover by {by}")
+
+    def update(self, cycle: Cycle, run: bool, load: Load | None) -> None:
+        """Without a `load` the stage stays as it is."""
+        pumps, lineups, stager = self._loop.pumps, self._lineups, self._stager
+        self._watch_calendar(cycle)
+        if stager and not run:
+            stager.change_to(lineups.ladder[0])
+        elif stager and load and (reason := stager.update(load, self._healthy, cycle.dt)):
+            wanted = lineups.fill(stager.stage, self.order, self._healthy)
+            if wanted != self.wanted:
+                self._note("staged", f"staged to {', '.join(wanted)}, by {reason}")
+        states = [(cycle.feedback[name].state, self._usage[name].barred) for name in pumps]
+        facts = states, run, stager and stager.stage, self._rotation.retiring
+        if facts != self._settled:
+            self._choose(cycle, run)
+            # While every pump does as it is told, only these facts can change the choice.
+            told = [(State.RUNNING if n in self.wanted else State.STOPPED, False) for n in pumps]
+            calm = self._age >= ROLL_CALL and not self._failed_at and states == told
+            self._settled = facts if calm and self.commanded == self.wanted.keys() else None
+        self._age += cycle.dt
+
+    def _choose(self, cycle: Cycle, run: bool) -> None:
+        pumps = {name: self._standing(name, cycle) for name in self._loop.pumps}
+        pumps = {name: pump for name, pump in pumps.items() if not self._usage[name].barred}
+        if self._age < ROLL_CALL:
+            auto = [name for name in pumps if cycle.feedback[name].state is State.RUNNING]
+            by_hand = [name for name in pumps if cycle.feedback[name].turns and name not in auto]
+            self._adopt(cycle, auto + by_hand[: max(len(self._lineups.ladder[0]) - len(auto), 0)])
+        self.order = self._rotation.order(pumps)
+        self._healthy = [name for name in self.order if pumps[name].failed_at is None]
+        stage = self._stager.stage if self._stager else self._lineups.ladder[-1]
+        self.wanted = self._lineups.fill(stage, self.order, self._healthy) if run else {}
+        if self.calling_roll(cycle) and len(stage) < len(pumps):
+            self.wanted = {n: speed for n, speed in self.wanted.items() if n in self.commanded}
+        proven = [name for name, pump in pumps.items() if pump.proven]
+        self._rotation.command(list(self.wanted), proven, pumps)
+
+    def _adopt(self, cycle: Cycle, turning: list[str]) -> None:
+        """Takes the plant over as it is found."""
+        if not self.commanded.issuperset(turning) and not any(
+            n in cycle.applied for n in set(turning) - self.commanded
+        ):
+            self.commanded.update(turning)
+            fewest, most = (len(self._lineups.ladder[end]) for end in (0, -1))
+            if self._stager and len(turning) >= fewest:
+                speeds = {n: cycle.feedback[n].speed.value or 0.0 for n in turning[:most]}
+                self._stager.change_to(self._lineups.as_found(speeds))
+
+    def _standing(self, name: str, cycle: Cycle) -> Standing:
+        drive, usage, dt, now = cycle.feedback[name], self._usage[name], cycle.dt, cycle.now
+        # With the whole bus down there is nothing to fail over to, and the timer must not run.
+        others = any(cycle.feedback[n].state is not State.UNKNOWN for n in self._loop.pumps)
+        silent = self._silent[name](drive.state is State.UNKNOWN and others, dt, SILENT_FOR)
+        stalled = drive.state is State.STOPPED and name in cycle.applied
+        if self._stalled[name](stalled, dt, max(CONDITIONS["not_started"].delay, 3 * dt)):
+            self._unproven_at.setdefault(name, now)
+        elif drive.turns or now - self._unproven_at.get(name, now) > _UNPROVEN_FOR:
+            self.forgive(name)
+        off = drive.state is State.LOCAL and not drive.turns
+        if (
+            silent
+            or off
+            or drive.state is State.TRIPPED
+            or usage.out_of_starts
+            or name in self._unproven_at
+        ):
+            self._failed_at.setdefault(name, now)
+        else:
+            self._failed_at.pop(name, None)
+        delayed = usage.must_rest or drive.state in (State.UNKNOWN, State.LOCAL)
+        return Standing(usage.run_hours, drive.turns, self._failed_at.get(name), delayed)
+
+    def _watch_calendar(self, cycle: Cycle) -> None:
+        moment, last = self._loop.changeover, self._memory.changed_over_at
+        due = last is None or cycle.now - last > _BETWEEN_CHANGEOVERS
+        if moment and due and self._age >= ROLL_CALL and moment.holds(cycle.local_time):
+            self._memory.changed_over_at = cycle.now
+            self.swap_lead("the schedule")
+
+    def _note(self, code: str, message: str) -> None:
+        self._alarms.note(Event("info", self._name, code, message))

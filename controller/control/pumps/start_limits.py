@@ -1,0 +1,120 @@
+"""One pump's running: its hours, and the limits on its starts, stops and resets."""
+
+import math
+
+from config.pumps import Pump
+from controller.model.memory import PumpMemory
+from drivers.drive import TURNING, Feedback, State
+
+_HOUR = 3600.0
+
+
+class Usage:
+    """Counts what the pump did, not what it was told: a start by hand heats the motor too."""
+
+    def __init__(self, pump: Pump, memory: PumpMemory) -> None:
+        self._pump, self._memory = pump, memory
+        self._now = 0.0
+        self._seen = False
+        self._tripped_at: float | None = None
+        self._reset_ordered = False
+        self.locked_by: str | None = None
+
+    def update(self, feedback: Feedback, told_to_run: bool, now: float, dt: float) -> None:
+        memory, self._now = self._memory, now
+        if feedback.state is State.UNKNOWN:
+            return
+        # Between hand and auto a drive may drop its run state. The pump has not stopped yet.
+        caught = (
+            told_to_run
+            and memory.running
+            and feedback.state is State.STOPPED
+            and (feedback.speed.value or 0.0) > TURNING
+        )
+        running = feedback.turns or caught
+        if running != memory.running and self._seen:
+            memory.changed_at = now
+            if running:
+                memory.starts = [*self._since(memory.starts, _HOUR), now]
+        elif running != memory.running:  # It changed while pumpd was not there.
+            memory.changed_at = None if running else memory.seen_at
+        memory.run_hours += dt / _HOUR * running
+        memory.running, memory.seen_at, self._seen = running, now, True
+        if feedback.state is not State.TRIPPED or feedback.in_hand:
+            self._tripped_at = None
+        elif self._tripped_at is None:
+            self._tripped_at = now
+
+    @property
+    def run_hours(self) -> float:
+        return self._memory.run_hours
+
+    @property
+    def barred(self) -> bool:
+        """Whether a lockout or a protection keeps it off."""
+        return bool(self.locked_by or self._memory.stopped_by)
+
+    @property
+    def has_starts_to_spare(self) -> bool:
+        """A stop that is merely thrifty must leave a start for the need that may follow."""
+        return len(self._since(self._memory.starts, _HOUR)) <= max(
+            self._pump.starts_per_hour - 2, 0
+        )
+
+    def protect(self, code: str) -> None:
+        if not self._memory.stopped_by:
+            self._memory.stopped_by, self._memory.stopped_at = code, self._now
+
+    def protected(self, retry: float | None) -> str | None:
+        """The diagnosis that keeps it off, until it is reset or `retry` has passed."""
+        if retry is not None and self._now - self._memory.stopped_at >= retry:
+            self._memory.stopped_by = None
+        return self._memory.stopped_by
+
+    def order_reset(self) -> None:
+        self._memory.stopped_by, self._reset_ordered = None, True
+
+    @property
+    def must_run(self) -> bool:
+        return self._memory.running and self._unchanged_for < self._pump.min_run
+
+    @property
+    def must_rest(self) -> bool:
+        return not self._memory.running and self._unchanged_for < self._pump.min_off
+
+    @property
+    def out_of_starts(self) -> bool:
+        memory, most = self._memory, self._pump.starts_per_hour
+        return not memory.running and len(self._since(memory.starts, _HOUR)) >= most
+
+    @property
+    def out_of_resets(self) -> bool:
+        plan = self._pump.auto_reset
+        if plan is None or self._tripped_at is None:
+            return False
+        return len(self._since(self._memory.resets, plan.within)) >= plan.attempts
+
+    def take_reset(self) -> bool:
+        """Whether a reset is due now. An automatic one then counts as an attempt."""
+        plan, memory = self._pump.auto_reset, self._memory
+        ordered, self._reset_ordered = self._reset_ordered, False
+        if self._tripped_at is None or ordered:
+            return self._tripped_at is not None
+        if (
+            plan is None
+            or self.barred
+            or self.out_of_resets
+            or self._now - self._tripped_at < plan.delay
+        ):
+            return False
+        memory.resets = [*self._since(memory.resets, plan.within), self._now]
+        self._tripped_at = None
+        return True
+
+    @property
+    def _unchanged_for(self) -> float:
+        changed_at = self._memory.changed_at
+        return math.inf if changed_at is None else self._now - changed_at
+
+    def _since(self, times: list[float], window: float) -> list[float]:
+        return [time for time in times if self._now - time < window]

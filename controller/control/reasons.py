@@ -1,0 +1,93 @@
+"""One sentence on why a loop's pumps run as they do."""
+
+from config.display import duration
+from config.site import Site
+from controller.control.gate import Limit
+from controller.control.loop import LoopController, Mode
+from controller.control.setpoint.target import PressureTarget
+from drivers.drive import State
+
+_CLOSE = 0.05
+_MODES = {
+    Mode.DISABLED: "The loop is not enabled, so its pumps are stopped.",
+    Mode.ASLEEP: "Nothing is being drawn, so the pump sleeps until the pressure falls.",
+    Mode.STOP: "The sensor cannot be read, and the site asks for a stop.",
+    Mode.HOLD: "The sensor cannot be read, so the speed is held.",
+    Mode.FALLBACK: "The sensor cannot be read, so the fallback speed applies.",
+    Mode.FIXED: "The loop runs at a fixed speed.",
+}
+_OBSTACLES = {
+    Limit.LOCKED_OUT: "is locked out",
+    Limit.PROTECTION: "was stopped by a protection",
+    State.TRIPPED: "has tripped",
+    State.LOCAL: "is in hand, and ignores pumpd",
+    State.UNKNOWN: "cannot be read",
+    Limit.STARTS: "has used its starts for the hour",
+    Limit.MIN_OFF: "must rest before it starts",
+}
+_LIMITS = {
+    Limit.FLOOR: "it is at the floor, below which it would move no water",
+    Limit.MIN_SPEED: "it is at the motor's least speed",
+    Limit.MAX_SPEED: "it is at full speed",
+    Limit.SKIP: "it is kept above a resonant speed",
+}
+
+
+def reason(
+    site: Site,
+    controller: LoopController | None,
+    pumps: dict[str, tuple[str, str]],
+    ceiling: float,
+    now: float,
+) -> str:
+    """`pumps` holds each one's state and limit."""
+    if controller is None:
+        return "pumpd only observes: something else sets the speed."
+    mode, limits = controller.decision.mode, [limit for _, limit in pumps.values()]
+    obstacles = [
+        f"{name} {words}"
+        for name, facts in pumps.items()
+        if (words := next((words for fact, words in _OBSTACLES.items() if fact in facts), None))
+    ]
+    running = any(state == State.RUNNING for state, _ in pumps.values())
+    if blind := [
+        name for name, facts in pumps.items() if Limit.NO_FEEDBACK in facts and not running
+    ]:
+        return f"{', '.join(blind)} cannot be read, so whether the loop runs is unknown."
+    if obstacles and not running and mode not in (Mode.DISABLED, Mode.ASLEEP):
+        return f"No pump runs under pumpd's control: {'; '.join(obstacles)}."
+    if mode in _MODES:
+        return _MODES[mode] + " One finishes its minimum run." * (Limit.MIN_RUN in limits)
+    if mode is Mode.WAITING:
+        return "A pump has been told to start."
+    limit = next((words for limit, words in _LIMITS.items() if limit in limits), None)
+    if controller.speed >= ceiling - 0.005:
+        limit = "a protection is holding it down"
+    return _purpose(site, controller, now) + (f", but {limit}." if limit else ".")
+
+
+def _purpose(site: Site, controller: LoopController, now: float) -> str:
+    overrides, target, aim = controller.overrides, controller.target, controller.aim
+    origin = ""
+    for key in ("override speed", "override setpoint", "remote setpoint"):
+        if not origin and (override := overrides.standing.get(key)):
+            left = duration(round(max(override.until - now, 0)))
+            origin = f", by order of {override.by} for another {left}"
+    if controller.decision.mode is Mode.OVERRIDE or aim is None:
+        return f"The speed is set to {overrides.shown('override speed')}{origin}"
+    if not origin and overrides.turn and overrides.setpoint:
+        origin = f', for the strategy "{overrides.turn.strategy}"'
+    if not origin and isinstance(target, PressureTarget) and target.reset:
+        loads = target.reset.loads
+        origin = (
+            f", as reset for {loads.requests:g} request(s)"
+            if loads.requests
+            else ", with no load asking for more"
+        )
+        if loads.lost:
+            origin = f", which is not trimmed while {len(loads.lost)} load(s) cannot be read"
+    verb = "holds" if abs(controller.shortfall) < _CLOSE else "is set to reach"
+    wanted = f"{verb} {site.display(target.setpoint or 0.0, target.kind)}"
+    if len(aim.basis) > 1 or aim.sensor != target.main_sensor:
+        return f"The speed {wanted}, with {aim.sensor} governing{origin}"
+    return f"The speed {wanted} at {aim.sensor}{origin}"

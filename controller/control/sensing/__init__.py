@@ -1,0 +1,1 @@
+"""Which readings to believe, and the flow, head and power that they give."""

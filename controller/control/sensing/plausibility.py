@@ -1,0 +1,124 @@
+"""Spoils the readings that only their history shows to be bad, and reports every bad one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from config.site import Site
+from config.units import Kind
+from controller.control.alarms.alarm_list import Alarms, silence_of
+from controller.control.sensing.counter import Counter, definition_of
+from controller.model.memory import CounterMemory, Memory
+from drivers.reading import Quality, Reading, Snapshot
+
+DEAF_AFTER = 60.0
+DEAF_SPAN = 0.1
+"""A controlled pressure is frozen if it ignores this change of speed, for that long."""
+
+_FASTEST = {Kind.ENERGY: 1e8, Kind.VOLUME: 10.0}
+_PUMP_OVERLOAD = 5.0
+_SENSOR_FAULTS = (Quality.OUT_OF_RANGE, Quality.NOT_FINITE, Quality.FROZEN, Quality.FLAGGED)
+_WIRE_FAULTS = (Quality.NO_REPLY, Quality.REFUSED, Quality.STALE)
+
+
+@dataclass
+class _Stillness:
+    """How long a point has kept one value while a pump ran, and at which speeds."""
+
+    value: float
+    time: float = 0.0
+    slowest: float = math.inf
+    fastest: float = 0.0
+
+
+class Screen:
+    """The step between the buses' snapshot and the one that is decided on and logged."""
+
+    def __init__(self, site: Site, alarms: Alarms, memory: Memory) -> None:
+        self._site, self._alarms, self._memory = site, alarms, memory
+        self._pumps_of = {
+            point: loop.pumps
+            for loop in site.loops.values()
+            for point in (loop.controlled if loop.flow_setpoint else loop.pressures)
+        }
+        self._no_speeds = not any(pump.device or pump.speed for pump in site.pumps.values())
+        self._still = {
+            name: _Stillness(math.nan)
+            for name, point in site.points.items()
+            if point.frozen_after or name in self._pumps_of
+        }
+        self._counters = {name: self._counter(name) for name, p in site.points.items() if p.counts}
+        # A drive may offer its scaling in two units, of which one is then out of range.
+        self._unreported = {
+            f"{name}.{point}"
+            for name, node in site.devices.items()
+            for point in (node.drive.reference.points if node.drive else ())
+        }
+
+    def __call__(self, snapshot: Snapshot, speeds: Mapping[str, float], dt: float) -> Snapshot:
+        """`speeds` holds the pumps that are known to be running."""
+        screened = dict(snapshot)
+        for name in self._still:
+            value = snapshot[name].value
+            if value is not None and self._frozen(name, value, speeds, dt):
+                screened[name] = Reading(None, Quality.FROZEN)
+        for name, counter in self._counters.items():
+            if (value := screened[name].value) is not None:
+                total, code = counter.update(value, self._memory.clock)
+                quality = Quality.JUMPED if total is None else Quality.GOOD
+                screened[name] = Reading(total, quality, snapshot[name].age)
+                if code and total is not None:
+                    raw, kept = (
+                        self._site.display(number, self._site.points[name].kind)
+                        for number in (value, total)
+                    )
+                    self._alarms.report(name, code, f"the device now shows {raw}, for {kept}")
+        self._report(screened)
+        return screened
+
+    def _frozen(self, name: str, value: float, speeds: Mapping[str, float], dt: float) -> bool:
+        still, point = self._still[name], self._site.points[name]
+        if value != still.value:
+            self._still[name] = _Stillness(value)
+            return False
+        pumps = self._pumps_of.get(name, speeds)
+        speed = max((speeds.get(pump, 0.0) for pump in pumps), default=0.0)
+        if speed:  # In a plant at rest, a sound sensor stands still too.
+            still.slowest, still.fastest = min(still.slowest, speed), max(still.fastest, speed)
+        if speed or self._no_speeds:
+            still.time += dt
+        if point.range and value >= max(end.value for end in point.range):
+            return False  # The transmitter is at the top of its range, and the pump must slow.
+        if point.frozen_after:
+            return still.time >= point.frozen_after
+        deaf = still.fastest - still.slowest >= DEAF_SPAN
+        return deaf and still.time >= DEAF_AFTER + (point.every or 0.0)
+
+    def _counter(self, name: str) -> Counter:
+        site, point, device = self._site, self._site.points[name], name.partition(".")[0]
+        kept = self._memory.counters.get(name)
+        if kept is None or kept.definition != definition_of(point):
+            kept = self._memory.counters[name] = CounterMemory(definition_of(point))
+        metered = sum(
+            pump.motor_rating or pump.design_shaft_power(site.weight)
+            for pump in site.pumps.values()
+            if point.kind is Kind.ENERGY
+            and device in (pump.drive, (pump.power or "").partition(".")[0])
+        )
+        return Counter(point, _PUMP_OVERLOAD * metered or _FASTEST[point.kind], kept)
+
+    def _report(self, snapshot: Snapshot) -> None:
+        unread: dict[str, list[str]] = {}
+        bad = [name for name, reading in snapshot.items() if reading[0] is None]
+        for name in (name for name in bad if name not in self._unreported):
+            quality = snapshot[name].quality
+            if quality in _SENSOR_FAULTS:
+                users = [n for n, loop in self._site.loops.items() if name in loop.controlled]
+                lost = [(loop, "sensor_lost") for loop in users]
+                self._alarms.report(name, "bad_reading", quality.meaning, because=lost)
+            elif quality in _WIRE_FAULTS:
+                unread.setdefault(name.partition(".")[0], []).append(name)
+        for device, (first, *others) in unread.items():
+            more = f" (one of {len(others) + 1} bad points)" if others else ""
+            cause = f"{first}{more} {snapshot[first].quality.meaning}"
+            self._alarms.report(device, "unreadable", cause, because=silence_of([device]))

@@ -1,0 +1,1 @@
+"""What a loop aims at: its target, the reset, overrides and schedules."""

@@ -1,0 +1,166 @@
+"""How the plant stands, as plain data for the page, the terminal and other systems.
+
+Its keys are an interface. A key with a unit ends in it, and a bad reading is `None`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+from config.display import Display
+from config.site import Site
+from config.units import Kind
+from controller.control.engine import Engine
+from controller.control.loop_cycle import LoopUnit
+from controller.control.reasons import reason
+from controller.control.sensing.operating_point import Water
+from controller.control.setpoint.target import PressureTarget
+from controller.hydraulics.floor import Floor
+from controller.hydraulics.table import solve, split_flow
+from controller.model.channels import Row
+from drivers.health import Troubles, Unit
+from drivers.reading import Reading
+
+Status = dict[str, Any]
+_SI = Display()
+
+
+@cache
+def _shown(name: str, kind: Kind) -> tuple[str, float, float]:
+    unit = _SI.unit(kind)
+    return _SI.column(name, kind), unit.factor, unit.offset
+
+
+def _entry(name: str, kind: Kind, value: float | None) -> dict[str, float | None]:
+    key, factor, offset = _shown(name, kind)
+    return {key: None if value is None else float(f"{(value - offset) / factor:.9g}")}
+
+
+def _iso(time: float) -> str:
+    return (
+        datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    )
+
+
+def status_of(
+    site: Site, engine: Engine, row: Row, time: float, units: Mapping[str, Unit], troubles: Troubles
+) -> Status:
+    parts: dict[str, Status] = {name: {} for name in (*site.loops, *site.pumps)}
+    points = {}
+    for (name, kind), cell in row.items():
+        subject, _, what = name.partition(".")
+        if kind and isinstance(cell, Reading) and name in site.points:
+            (value,) = _entry("", kind, cell.value).values()
+            points[name] = {"value": value, "unit": _SI.symbol(kind), "quality": cell.quality}
+        elif subject in parts and "." not in what:
+            number = cell.value if isinstance(cell, Reading) else None
+            parts[subject] |= _entry(what, kind, number) if kind else {what: cell}
+    for name, unit in engine.pumps.items():
+        parts[name]["locked_by"] = unit.usage.locked_by
+    now = engine.memory.clock
+    for name, loop in engine.loops.items():
+        _describe(site, name, loop, parts, now)
+    return {
+        "site": site.settings.name or site.path.stem,
+        "mode": site.settings.mode,
+        "time": _iso(time),
+        "cycle_s": site.settings.cycle,
+        "loops": {name: parts[name] for name in site.loops},
+        "pumps": {name: parts[name] for name in site.pumps},
+        "alarms": [
+            asdict(alarm) | {"raised_at": _iso(time - now + alarm.raised_at), "state": alarm.state}
+            for alarm in engine.alarms.standing
+        ],
+        "devices": {
+            name: {
+                "bus": unit.node.device.bus,
+                "bus_open": (unit.node.device.bus, "port_closed") not in troubles,
+                "answering": bool(unit.answered) and not unit.dead,
+                "answered": unit.answered,
+                "unanswered": unit.unanswered,
+            }
+            for name, unit in units.items()
+        },
+        "points": points,
+    }
+
+
+def _describe(site: Site, name: str, unit: LoopUnit, parts: dict[str, Status], now: float) -> None:
+    loop, own, controller = site.loops[name], parts[name], unit.controller
+    pumps = {pump: parts[pump] for pump in loop.pumps}
+    flows = _flows(site, name, unit, unit.water) if unit.water else {}
+    for pump, part in pumps.items():
+        speed, predicted = unit.water.speeds.get(pump) if unit.water else None, None
+        if speed and pump in flows:
+            point, table = site.power_point(site.pumps[pump]), unit.tables[pump]
+            stage = site.points[point].measures if point else "supply"
+            predicted = table.drawn_for(table.shaft(flows[pump], speed), stage)
+        elif not speed and part["speed_pct"] is not None:
+            predicted = 0.0
+        part |= _entry("predicted", Kind.POWER, predicted)
+    metered = {site.power_point(site.pumps[pump]): part["power_kw"] for pump, part in pumps.items()}
+    for key, values in (
+        ("power_kw", list(metered.values())),
+        ("predicted_kw", [p["predicted_kw"] for p in pumps.values()]),
+    ):
+        own[key] = None if None in values else round(sum(values), 6)
+    meters = [site.power_point(site.pumps[pump]) for pump in pumps]
+    for (pump, part), meter in zip(pumps.items(), meters, strict=True):
+        part["unproven"] = bool(controller and pump in controller.sequencer.unproven)
+        if meters.count(meter) > 1:  # Its meter is shared, so only the loop's power is known.
+            part["power_kw"] = None
+    facts = {pump: (part.get("state", ""), part.get("limit", "")) for pump, part in pumps.items()}
+    own |= {
+        "pumps": list(loop.pumps),
+        "reason": reason(site, controller, facts, unit.protector.ceiling, now),
+    }
+    own |= {"overrides": [], "loads": []}
+    for key, override in controller.overrides.standing.items() if controller else ():
+        source, what = key.split()
+        entry = _entry(what, controller.overrides.kind(key), override.value) if controller else {}
+        own["overrides"].append(
+            {
+                "source": source,
+                "what": what,
+                **entry,
+                "by": override.by,
+                "left_s": round(override.until - now),
+            }
+        )
+    if controller and isinstance(controller.target, PressureTarget) and controller.target.reset:
+        loads = controller.target.reset.loads
+        own["loads"] = [
+            {
+                "point": load.point,
+                "requests": None if load.unread_for else load.requests,
+                "importance": load.importance,
+                "request_hours": loads.memory.request_hours[load.point],
+            }
+            for load in loads.loads
+        ]
+
+
+def _flows(site: Site, name: str, unit: LoopUnit, water: Water) -> dict[str, float]:
+    """For a prediction of power, so never from the power: by the meter, the head, or the design."""
+    loop, tables, speeds = site.loops[name], unit.tables, water.speeds
+    in_series, flow = loop.arrangement == "series", water.flow
+    if not (speeds and water.complete) or (loop.flow and flow is None):
+        return {}
+    if loop.flow and flow is not None:
+        return split_flow(tables, speeds, flow, in_series)
+    if water.head is not None and not in_series:
+        return {pump: tables[pump].flow(water.head, speed) for pump, speed in speeds.items()}
+    floor, (design_flow, design_head) = Floor.of(site, loop), site.design_point(loop)
+    friction = max(design_head - floor.required_head(loop.setpoint or 0.0), 0.0)
+    aim = unit.controller.aim if unit.controller else None
+    base = floor.required_head(aim.pressure if aim else loop.setpoint or 0.0)
+
+    def lack(flow: float) -> float:
+        head = base + friction * (flow / design_flow) ** 2
+        if in_series:
+            return head - sum(tables[pump].head(flow, speed) for pump, speed in speeds.items())
+        return flow - sum(tables[pump].flow(head, speed) for pump, speed in speeds.items())
+
+    return split_flow(tables, speeds, solve(lack, 0.0, 0.0, 3 * design_flow), in_series)

@@ -1,0 +1,1 @@
+"""What an operator may ask, and the one way in which it reaches the daemon."""

@@ -1,0 +1,130 @@
+"""Serves the register map over Modbus TCP, to any unit id."""
+
+import asyncio
+import ipaddress
+import math
+import struct
+from collections.abc import Sequence
+from contextlib import closing, suppress
+
+from controller.model.events import Order
+from controller.outputs import register_map as registers
+from controller.outputs.register_map import BLOCK, FIRST_LOOP, FIRST_PUMP, NONE
+from controller.outputs.status_cache import Board
+
+MOST_CLIENTS, MOST_REQUESTS = 16, 1000
+IDLE_TIME = 600.0
+_FUNCTION, _ADDRESS, _VALUE, _FAILURE = 1, 2, 3, 4
+_REFRESH_SHARE = 0.1
+
+
+class _RefusalError(Exception):
+    """Its argument is the exception code."""
+
+
+class ModbusServer:
+    def __init__(self, board: Board) -> None:
+        assert board.site.modbus_server, "the site has a server"
+        self._board, self._site, self._keys = board, board.site, board.site.modbus_server
+        self._writers = [ipaddress.ip_network(writer) for writer in self._keys.writers]
+        self._clients: list[asyncio.StreamWriter] = []
+        self._sent: dict[tuple[str, str], tuple[float | None, float]] = {}
+
+    async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """A master that reconnects leaves dead connections behind, so the idlest gives way."""
+        self._clients.append(writer)
+        if len(self._clients) > MOST_CLIENTS:
+            self._clients.pop(0).close()
+        client = writer.get_extra_info("peername")[0]
+        with closing(writer), suppress(OSError, EOFError, ValueError):
+            while True:
+                async with asyncio.timeout(IDLE_TIME):
+                    number, protocol, size, unit = struct.unpack(
+                        ">HHHB", await reader.readexactly(7)
+                    )
+                    if protocol or not 2 <= size <= 254:
+                        break
+                    reply = self.answer(await reader.readexactly(size - 1), client)
+                    writer.write(struct.pack(">HHHB", number, 0, len(reply) + 1, unit) + reply)
+                    await writer.drain()
+                self._clients.append(self._clients.pop(self._clients.index(writer)))
+                await asyncio.sleep(0)
+        with suppress(ValueError):
+            self._clients.remove(writer)
+
+    def answer(self, request: bytes, client: str) -> bytes:
+        function = request[0]
+        try:
+            if function not in (3, 4, 6, 16):
+                raise _RefusalError(_FUNCTION)
+            address, number = struct.unpack(">HH", request[1:5])
+            if function in (3, 4):
+                return struct.pack(
+                    f">BB{number}H", function, 2 * number, *self._read(address, number)
+                )
+            words = [number] if function == 6 else struct.unpack(f">{number}H", request[6:])
+            self._write(address, words, client)
+        except struct.error:
+            return bytes([function | 0x80, _VALUE])
+        except _RefusalError as refusal:
+            return bytes([function | 0x80, refusal.args[0]])
+        return request[:5]
+
+    def _owner(self, address: int, count: int) -> tuple[str, str]:
+        """The table and the name of the block that holds all these registers."""
+        if not 1 <= count <= 125:
+            raise _RefusalError(_VALUE)
+        table, first = ("pumps", FIRST_PUMP) if address >= FIRST_PUMP else ("loops", FIRST_LOOP)
+        names, place = registers.names(self._site, table), (address - first) // BLOCK
+        known = address < BLOCK or (0 <= place < len(names) and names[place])
+        if not known or address % BLOCK + count > BLOCK:
+            raise _RefusalError(_ADDRESS)
+        return ("site", "") if address < BLOCK else (table, names[place])
+
+    def _read(self, address: int, count: int) -> list[int]:
+        (table, name), status = self._owner(address, count), self._board.status
+        if table == "site":
+            block = registers.site_block(status, self._board.cycles % 0x10000)
+        elif status is None or status["stale"]:
+            raise _RefusalError(_FAILURE)  # Old values must not pass for live ones.
+        else:
+            block = (registers.loop_block if table == "loops" else registers.pump_block)(
+                status, name
+            )
+        return block[address % BLOCK :][:count]
+
+    def _write(self, address: int, words: Sequence[int], client: str) -> None:
+        """All or nothing."""
+        (table, name), keys = self._owner(address, len(words)), self._keys
+        listed = any(ipaddress.ip_address(client) in writer for writer in self._writers)
+        if not (self._site.controls and keys.writable and (listed or not self._writers)):
+            raise _RefusalError(_FUNCTION)
+        values = {}
+        for offset, word in enumerate(words, address % BLOCK):
+            what = registers.WRITABLE.get(offset) if table == "loops" else None
+            if what is None or (what not in keys.writable and word != NONE):
+                raise _RefusalError(_ADDRESS)
+            values[what] = None if word == NONE else self._value(name, what, word)
+        if (self._board.status or {"stale": True})["stale"]:
+            raise _RefusalError(_FAILURE)
+        now, pause = self._board.clock(), _REFRESH_SHARE * keys.expire
+        for what, value in values.items():
+            last, at = self._sent.get((name, what), (None, -math.inf))
+            if (
+                value != last or now - at >= pause
+            ):  # A master may repeat itself many times a second.
+                self._sent[name, what] = value, now
+                self._board.send(
+                    Order(
+                        "remote", name, what, f"the master at {client}", value, keys.expire + pause
+                    )
+                )
+
+    def _value(self, name: str, what: str, word: int) -> float:
+        loop, value = self._site.loops[name], float(word)
+        limits: tuple[float, float] | None = (0, 1 if what == "enable" else MOST_REQUESTS)
+        if what == "setpoint":
+            value, limits = registers.setpoint_of(loop, word), self._site.setpoint_range(loop)
+        if limits is None or not limits[0] <= value <= limits[1]:
+            raise _RefusalError(_VALUE)
+        return value

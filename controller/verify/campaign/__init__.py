@@ -1,0 +1,1 @@
+"""The saving of a campaign that alternates between strategies."""

@@ -1,0 +1,1 @@
+"""Scores the power models against measured power."""

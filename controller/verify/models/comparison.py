@@ -1,0 +1,105 @@
+"""Scores every model against measured power."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.errors import InputError
+from controller.hydraulics.losses import Array
+from controller.verify.models.fitting import Fitted, fit
+from controller.verify.models.predictions import Prediction, anchored, from_site
+from controller.verify.models.screening import screen
+from controller.verify.observations import Observations
+from controller.verify.statistics import Interval, cv_rmse, nmbe
+
+FEWEST_ROWS = 5
+NOTABLE_BIAS = 0.01
+_LEAST_RANGE = 1.03
+
+
+@dataclass(frozen=True)
+class Score:
+    """`power` and `kwh` cover every used row. The rest covers the last 40 % of them."""
+
+    power: Array
+    kwh: float
+    cv_rmse: float
+    nmbe: Interval
+    extrapolated: float
+    """The share of the time for which the model is outside its data."""
+
+    @property
+    def scatter(self) -> float:
+        """What is left of CV(RMSE) once the bias is taken out."""
+        return float(np.sqrt(max(self.cv_rmse**2 - self.nmbe.value**2, 0.0)))
+
+    @property
+    def biased(self) -> bool:
+        """Whether the bias is both beyond chance and large enough to matter."""
+        return self.nmbe.excludes_zero and abs(self.nmbe.value) >= NOTABLE_BIAS
+
+
+@dataclass(frozen=True)
+class Comparison:
+    observed: Observations
+    """Every row."""
+    rows: Observations
+    """The rows used."""
+    calibration_rows: int
+    scores: Mapping[str, Score]
+    fitted: Fitted | None
+    exponents: Mapping[str, float]
+    """The exponent that the measurements show, on "flow" and on "speed"."""
+    chosen_exponent: float | None
+
+    @property
+    def read(self) -> int:
+        return len(self.rows) + sum(self.rows.dropped.values())
+
+
+def compare(observed: Observations, exponent: float | None = None) -> Comparison:
+    """Calibrates on the first 60 % of the usable rows, and scores every model on the rest."""
+    rows = screen(observed)
+    if len(rows) < FEWEST_ROWS:
+        reasons = "".join(f"; {count} {reason}" for reason, count in rows.dropped.items())
+        raise InputError(
+            f"{observed.subject}: {len(rows)} usable row(s){reasons}. "
+            f"A comparison needs at least {FEWEST_ROWS} in which the pump runs."
+        )
+    split = 3 * len(rows) // 5
+    early, late = slice(split), slice(split, None)
+    predictions = from_site(rows) if rows.model else anchored(rows, early, exponent)
+
+    def usable(name: str) -> bool:
+        values = getattr(rows, name)
+        return values is not None and bool((values > 0).all())
+
+    if fitted := fit(rows[early], usable):
+        predictions["fitted"] = Prediction(fitted(rows), fitted.extrapolates(rows))
+    scored = rows[late]
+    scores = {
+        name: Score(
+            power,
+            rows.kwh(power),
+            cv_rmse(scored.power, power[late], scored.weight),
+            nmbe(scored.power, power[late], scored.weight),
+            0.0 if outside is None else scored.mean(outside[late].astype(float)),
+        )
+        for name, (power, outside) in predictions.items()
+    }
+    return Comparison(observed, rows, split, scores, fitted, _exponents(rows), exponent)
+
+
+def _exponents(rows: Observations) -> dict[str, float]:
+    """The slope of log power against log flow and log speed, where they vary enough to show one."""
+    found = {}
+    for name, values, power in (
+        ("flow", rows.flow, rows.power),
+        ("speed", rows.speed, rows.power / rows.pumps),
+    ):
+        if values is not None and np.divide(*np.quantile(values, [0.98, 0.02])) > _LEAST_RANGE:
+            spread = np.log(values)
+            spread -= rows.mean(spread)
+            found[name] = rows.mean(spread * np.log(power)) / rows.mean(spread**2)
+    return found

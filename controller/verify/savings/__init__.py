@@ -1,0 +1,1 @@
+"""The energy saved between a baseline and a reporting period."""

@@ -1,0 +1,68 @@
+"""Picks the baseline and the reporting rows, by a strategy's name or by dates."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from config.errors import InputError
+from controller.hydraulics.losses import Mask
+from controller.verify.choices import some_of
+from controller.verify.observations import Observations
+from controller.verify.savings.estimate import Savings, savings
+
+
+def savings_between(
+    rows: Observations, baseline: str | None, reporting: str | None
+) -> Savings | None:
+    """One side alone is set against the rest. With neither, two named strategies are compared."""
+    if baseline is None and reporting is None:
+        seen = rows.period[np.sort(np.unique(rows.period, return_index=True)[1])]
+        named = list(
+            dict.fromkeys(p.name for n in seen if (p := rows.periods[n]).name and p.labelled)
+        )
+        if len(named) != 2:
+            return None
+        baseline, reporting = named
+    before = None if baseline is None else _select(rows, baseline, "--baseline")
+    after = None if reporting is None else _select(rows, reporting, "--reporting")
+    if before is not None and after is not None and (before & after).any():
+        raise InputError("--baseline and --reporting share some rows. Make them stay apart.")
+    before = ~np.asarray(after) if before is None else before
+    after = ~before if after is None else after
+    known = {period.name for period in rows.periods}
+    first = baseline if baseline and baseline in known else "baseline"
+    second = reporting if reporting and reporting in known else "reporting"
+    return savings(rows[before], rows[after], (first, second))
+
+
+def _select(rows: Observations, text: str, flag: str) -> Mask:
+    names = [period.name for period in rows.periods]
+    if text in names:
+        chosen = np.isin(rows.period, [n for n, name in enumerate(names) if name == text])
+    else:
+        start, dots, end = text.partition("..")
+        try:
+            low, high = _moment(start, rows, False), _moment(end if dots else start, rows, True)
+        except ValueError:
+            known = [name for name in dict.fromkeys(names) if name]
+            raise InputError(
+                f'{flag}: "{text}" is no period. Write dates, as 2026-07-01..2026-07-14'
+                + (f", or one of {some_of(known)}." if known else ", or name a --strategy column.")
+            ) from None
+        if rows.time is None:
+            raise InputError(f"{flag}: the rows have no times. Name them with --time.")
+        chosen = (rows.time >= low) & (rows.time < high)
+    if not chosen.any():
+        raise InputError(
+            f'{flag}: "{text}" holds no usable row. Check it against the data\'s dates.'
+        )
+    return chosen
+
+
+def _moment(text: str, rows: Observations, is_end: bool) -> float:
+    """A date as an end includes its whole day. An empty side is open."""
+    if not text.strip():
+        return np.inf if is_end else -np.inf
+    moment = datetime.fromisoformat(text.strip())
+    moment += timedelta(days=is_end and len(text.strip()) <= len("2026-07-14"))
+    return moment.replace(tzinfo=moment.tzinfo or rows.zone).timestamp()
