@@ -54,7 +54,7 @@ class Web(Table):
         return text
 
 
-class ModbusServer(Table):
+class ModbusServerKeys(Table):
     listen: Annotated[Listening, example('"127.0.0.1:5502"')]
     writable: tuple[Remote, ...] = ()
     writers: tuple[str, ...] = ()

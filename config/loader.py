@@ -12,7 +12,7 @@ from config.network import Bus
 from config.points import Point
 from config.profile import Profile, parse_profile
 from config.rules import check_site
-from config.schema import BAD, Faults, parse_toml, rule, validate
+from config.schema import BAD, FileFaults, parse_toml, rule, validate
 from config.site import Node, Settings, Site, SiteFile, Source
 from config.text import decode, is_database, read_bytes
 from config.units import WATER_DENSITY
@@ -44,7 +44,7 @@ def restore_site(source: Source, path: Path) -> Site:
 
 def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
     data = parse_toml(text, str(path))
-    faults = Faults(str(path))
+    faults = FileFaults(str(path))
     attachments: dict[str, str] = {}
     profiles: dict[str, Profile] = {}
 
@@ -107,7 +107,9 @@ def _anchored(bus: Bus, site: Path) -> Bus:
     return bus.model_copy(update={"serial": str(site.parent / Path(bus.serial).expanduser())})
 
 
-def _read_curve_files(data: dict[str, Any], attach: Callable[[str], str], faults: Faults) -> None:
+def _read_curve_files(
+    data: dict[str, Any], attach: Callable[[str], str], faults: FileFaults
+) -> None:
     for key, pump in _tables(data, "pump"):
         if not isinstance(pump.get("curve"), str):
             continue
@@ -127,7 +129,9 @@ def _tables(data: dict[str, Any], kind: str) -> list[tuple[str, dict[str, Any]]]
     return [(f"{kind}.{name}", table) for name, table in named if isinstance(table, dict)]
 
 
-def _expand_likes(device: dict[str, Any], key: str, known: dict[str, Any], faults: Faults) -> None:
+def _expand_likes(
+    device: dict[str, Any], key: str, known: dict[str, Any], faults: FileFaults
+) -> None:
     """A point that is `like` one of its profile's starts from that one's keys."""
     for place, point in _tables(device, "points"):
         if (like := point.pop("like", None)) is not None:
@@ -151,7 +155,7 @@ def _density(data: dict[str, Any]) -> float:
     """The fluid's density, which every head and pressure in the file depends on."""
     table = data.get("site")
     if isinstance(table, dict) and "density" in table:
-        settings = validate(Settings, {"density": table["density"]}, Faults(""), WATER_DENSITY)
+        settings = validate(Settings, {"density": table["density"]}, FileFaults(""), WATER_DENSITY)
         if settings.density is not BAD:
             return settings.density
     return WATER_DENSITY

@@ -9,19 +9,19 @@ from config.loops import AIMS, Loop
 from config.names import check_output, check_point_name, exists
 from config.pumps import speed_ratio
 from config.schedule import DAY
-from config.schema import Faults, rule
+from config.schema import FileFaults, rule
 from config.site import Site
 from config.units import Kind, Quantity
 
 
-def check_loop_in_site(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def check_loop_in_site(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     checks = _check_loop_names, _check_control, _check_reach, _check_actions, _check_data
     for check in (*checks, _check_optional_names):
         with rule():
             check(site, loop, key, faults)
 
 
-def _check_loop_names(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_loop_names(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     with rule():
         for name in loop.pumps:
             exists(name, "pump", site.pumps, f"{key}.pumps", faults)
@@ -37,7 +37,7 @@ def _check_loop_names(site: Site, loop: Loop, key: str, faults: Faults) -> None:
             check_point_name(site, valve, [Kind.RATIO], f"{key}.reset.valves", faults)
 
 
-def _check_control(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_control(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     if not site.controls:
         return
     remedy = 'Add it, or set site.mode = "observe".'
@@ -54,7 +54,7 @@ def _check_control(site: Site, loop: Loop, key: str, faults: Faults) -> None:
             )
 
 
-def _check_reach(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_reach(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     """The pumps must be able to make the head that the loop asks for at zero flow."""
     if not all(name in site.pumps for name in loop.pumps):
         return
@@ -78,7 +78,7 @@ def _check_reach(site: Site, loop: Loop, key: str, faults: Faults) -> None:
         )
 
 
-def _check_actions(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_actions(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     for name in ("on_exit", "on_sensor_loss.then", "fixed_speed"):
         with rule():
             action = attrgetter(name)(loop)
@@ -95,7 +95,7 @@ def _check_actions(site: Site, loop: Loop, key: str, faults: Faults) -> None:
                     )
 
 
-def _check_optional_names(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_optional_names(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     wanted: list[tuple[str, str | None, list[Kind]]] = [
         ("temperature", loop.temperature, [Kind.TEMPERATURE]),
         ("protection.suction", loop.protection.suction, [Kind.PRESSURE]),
@@ -116,7 +116,7 @@ def _check_optional_names(site: Site, loop: Loop, key: str, faults: Faults) -> N
         exists(loop.primary, "loop", others, f"{key}.primary", faults)
 
 
-def _check_data(site: Site, loop: Loop, key: str, faults: Faults) -> None:
+def _check_data(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
     """A feature that is asked for must have what it needs, or it would silently do nothing."""
     if not all(name in site.pumps for name in loop.pumps):
         return
@@ -141,7 +141,7 @@ def _check_data(site: Site, loop: Loop, key: str, faults: Faults) -> None:
             faults.add(f"{key}.protection.actions.{code}", f"cannot be detected without {lack}.")
 
 
-def check_campaign(site: Site, campaign: Campaign, faults: Faults) -> None:
+def check_campaign(site: Site, campaign: Campaign, faults: FileFaults) -> None:
     if DAY % campaign.period:
         faults.add("campaign.period", 'must divide a day. Write, say, "6 h" or "24 h".')
     if campaign.settle > campaign.period / 2:
@@ -155,7 +155,9 @@ def check_campaign(site: Site, campaign: Campaign, faults: Faults) -> None:
             _check_strategy(site, site.loops[name], strategy, f"campaign.strategy.{label}", faults)
 
 
-def _check_strategy(site: Site, loop: Loop, strategy: Strategy, key: str, faults: Faults) -> None:
+def _check_strategy(
+    site: Site, loop: Loop, strategy: Strategy, key: str, faults: FileFaults
+) -> None:
     if not all(name in site.pumps for name in loop.pumps):
         return
     limits = site.setpoint_range(loop) if loop.setpoint else None

@@ -25,7 +25,7 @@ from config.fields import (
 )
 from config.protection import EASED_BY_SLOWING, Protection
 from config.schedule import Moment
-from config.schema import Faults, Table, rule
+from config.schema import FileFaults, Table, rule
 from config.sequences import Enable, Sleep, Staging
 from config.units import Kind
 
@@ -65,7 +65,7 @@ class Reset(Table):
         return self.valves + ((self.requests,) if self.requests else ())
 
 
-class Pid(Table):
+class PidKeys(Table):
     """Gains. What is left out comes from the pump's data."""
 
     gain: Annotated[float, quantity(Kind.PRESSURE_GAIN, above=0)] | None = None
@@ -134,7 +134,7 @@ class Loop(Table):
     min_speed_basis: Literal["shutoff", "design"] | None = None
     exponent: Annotated[Number, Field(ge=0, le=6)] | None = None
     rate_limit: Annotated[float, quantity(Kind.RATE, above=0)] = 0.05
-    pid: Pid = Field(default_factory=Pid)
+    pid: PidKeys = Field(default_factory=PidKeys)
     reset: Reset | None = None
     staging: Staging | None = None
     changeover: Moment | None = None
@@ -179,7 +179,7 @@ class Loop(Table):
         return [other] if other else self.pressures if self.setpoint else []
 
 
-def check_loop(loop: Loop, key: str, faults: Faults) -> None:
+def check_loop(loop: Loop, key: str, faults: FileFaults) -> None:
     """Adds the faults that lie between one loop's keys."""
     with rule():
         if loop.duty is not None and loop.duty > len(loop.pumps):
@@ -198,7 +198,7 @@ def check_loop(loop: Loop, key: str, faults: Faults) -> None:
             check(loop, key, faults)
 
 
-def _check_aim(loop: Loop, key: str, faults: Faults) -> None:
+def _check_aim(loop: Loop, key: str, faults: FileFaults) -> None:
     if len(aims := [name for name in AIMS if getattr(loop, name) is not None]) > 1:
         faults.add(key, f"has {listed(aims, 'and')}. A loop can hold only one: remove the others.")
     needs = {
@@ -220,7 +220,7 @@ def _check_aim(loop: Loop, key: str, faults: Faults) -> None:
         faults.add(f"{key}.pid.band", f"the loop holds {kind.noun}. Write it in such a unit.")
 
 
-def _check_pressures(loop: Loop, key: str, faults: Faults) -> None:
+def _check_pressures(loop: Loop, key: str, faults: FileFaults) -> None:
     if len(set(loop.pressures)) < len(loop.pressures):
         faults.add(key, "a point is named twice in pressure, sensors and local. Name it once.")
     if loop.setpoint is None:
@@ -238,7 +238,7 @@ def _check_pressures(loop: Loop, key: str, faults: Faults) -> None:
         faults.add(f"{key}.sleep.wake_drop", "so large that the pump would never wake. Lower it.")
 
 
-def _check_sequences(loop: Loop, key: str, faults: Faults) -> None:
+def _check_sequences(loop: Loop, key: str, faults: FileFaults) -> None:
     if (staging := loop.staging) and staging.min_pumps > len(loop.duty_pumps):
         faults.add(f"{key}.staging.min_pumps", "more than the loop has on duty. Lower it.")
     if staging and staging.down_speed >= staging.up_speed:
@@ -253,7 +253,7 @@ def _check_sequences(loop: Loop, key: str, faults: Faults) -> None:
         faults.add(f"{key}.changeover", "there is no other pump to change to. Remove it.")
 
 
-def _check_protection(loop: Loop, key: str, faults: Faults) -> None:
+def _check_protection(loop: Loop, key: str, faults: FileFaults) -> None:
     protection, key = loop.protection, f"{key}.protection"
     for code, action in protection.actions.items():
         if action == "slow" and code not in EASED_BY_SLOWING:
@@ -265,7 +265,7 @@ def _check_protection(loop: Loop, key: str, faults: Faults) -> None:
         faults.add(f"{key}.max_pressure", "is not above the setpoint. Raise it.")
 
 
-def _check_steps(reset: Reset, key: str, faults: Faults) -> None:
+def _check_steps(reset: Reset, key: str, faults: FileFaults) -> None:
     steps = {"trim": '"-1 ft"', "respond": '"1.5 ft"', "respond_max": '"3.5 ft"'}
     missing = [name for name in steps if name not in reset.model_fields_set]
     if reset.rule != "track":
@@ -279,7 +279,7 @@ def _check_steps(reset: Reset, key: str, faults: Faults) -> None:
         faults.add(f"{key}.target", 'must be from 50 to 98 %. Write, for example, "96 %".')
 
 
-def _check_step_sizes(reset: Reset, key: str, faults: Faults) -> None:
+def _check_step_sizes(reset: Reset, key: str, faults: FileFaults) -> None:
     with rule():
         if reset.trim >= 0:
             faults.add(f"{key}.trim", 'trim lowers the setpoint. Make it negative, as "-1 ft".')
@@ -300,7 +300,7 @@ def _check_step_sizes(reset: Reset, key: str, faults: Faults) -> None:
             faults.add(f"{key}.release_below", "must be below request_above (95 % if not given).")
 
 
-def _check_loads(reset: Reset, key: str, faults: Faults) -> None:
+def _check_loads(reset: Reset, key: str, faults: FileFaults) -> None:
     with rule():
         if not reset.loads:
             faults.add(key, 'nothing can ask for pressure. Add valves = [...] or requests = "...".')

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from config.errors import suggest
-from config.schema import Faults, rule
+from config.schema import FileFaults, rule
 from config.site import Site
 from config.units import WATER_DENSITY, Kind, conversion
 
 
-def exists(name: str, table: str, names: Iterable[str], key: str, faults: Faults) -> bool:
+def exists(name: str, table: str, names: Iterable[str], key: str, faults: FileFaults) -> bool:
     if name not in names:
         remedy = suggest(name, names, f"Add a [{table}.{name}] table.")
         faults.add(key, f'no {table} "{name}". {remedy}')
@@ -16,7 +16,7 @@ def exists(name: str, table: str, names: Iterable[str], key: str, faults: Faults
 
 
 def check_point_name(
-    site: Site, name: str | None, kinds: Iterable[Kind], key: str, faults: Faults
+    site: Site, name: str | None, kinds: Iterable[Kind], key: str, faults: FileFaults
 ) -> None:
     """`name`, if given, must be a point that measures one of `kinds`."""
     with rule():
@@ -39,7 +39,7 @@ def check_point_name(
                 )
 
 
-def check_output(site: Site, name: str | None, table: str, key: str, faults: Faults) -> None:
+def check_output(site: Site, name: str | None, table: str, key: str, faults: FileFaults) -> None:
     """pumpd writes only what the site has declared safe to write each cycle."""
     check_point_name(site, name, [Kind.NUMBER if table == "coil" else Kind.RATIO], key, faults)
     with rule():

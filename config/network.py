@@ -8,7 +8,7 @@ from config.errors import listed
 from config.fields import Address, BacnetAddress, Delay, Flag, Name, PathText, example, quantity
 from config.points import Block, Point
 from config.profile import RegisterLimit
-from config.schema import Faults, Table, rule
+from config.schema import FileFaults, Table, rule
 from config.units import Kind
 
 _TRANSPORTS = ("tcp", "rtu_over_tcp", "serial", "bacnet")
@@ -77,7 +77,7 @@ class Device(Table):
         return f"{self.address}{behind}" if self.address else f"unit {self.unit_id}"
 
 
-def check_bus(bus: Bus, key: str, faults: Faults) -> None:
+def check_bus(bus: Bus, key: str, faults: FileFaults) -> None:
     """Adds the faults that lie between one bus's keys."""
     given = [name for name in _TRANSPORTS if getattr(bus, name) is not None]
     if len(given) != 1:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field, PlainValidator
 
 from config.fields import Impeller, Number, Period, Pressure, example, quantity
-from config.schema import Faults, Table, rule
+from config.schema import FileFaults, Table, rule
 from config.units import Kind, Quantity, parse_quantity
 
 OptionName = Literal[
@@ -55,7 +55,7 @@ class Options(Table):
     replacement: str | None = None
 
 
-def check_options(options: Options, faults: Faults) -> None:
+def check_options(options: Options, faults: FileFaults) -> None:
     with rule():
         if (total := sum(entry.time for entry in options.load)) > LONGEST_YEAR:
             faults.add(

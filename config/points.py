@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from config.fields import Flag, Number, Period, Word, example, pair
-from config.schema import Faults, Table, rule
+from config.schema import FileFaults, Table, rule
 from config.units import UNITLESS, Kind, Quantity, Unit, parse_quantity, parse_unit
 
 TableName = Literal["coil", "discrete", "holding", "input"]
@@ -91,7 +91,7 @@ class Block(Table):
     last: Annotated[Word, example("7")]
 
 
-def check_point(point: Point, key: str, faults: Faults) -> None:
+def check_point(point: Point, key: str, faults: FileFaults) -> None:
     """Adds the faults that lie between one point's keys."""
     with rule():
         if point.address + point.size > 0x10000:
@@ -117,7 +117,7 @@ def check_point(point: Point, key: str, faults: Faults) -> None:
     _check_spans(point, key, faults)
 
 
-def _check_spans(point: Point, key: str, faults: Faults) -> None:
+def _check_spans(point: Point, key: str, faults: FileFaults) -> None:
     for name in ("range", "signal", "valid"):
         with rule():
             span = getattr(point, name)
@@ -139,7 +139,7 @@ def _check_spans(point: Point, key: str, faults: Faults) -> None:
             faults.add(f"{key}.valid", f"the point is {point.kind.noun}. Use the point's unit.")
 
 
-def check_blocks(blocks: tuple[Block, ...], key: str, faults: Faults) -> None:
+def check_blocks(blocks: tuple[Block, ...], key: str, faults: FileFaults) -> None:
     with rule():
         for number, block in enumerate(blocks, 1):
             if block.first > block.last:

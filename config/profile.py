@@ -8,7 +8,7 @@ from pydantic import Field
 from config.errors import suggest
 from config.fields import Delay, Flag, Name, Speed, Word, example
 from config.points import Block, Point, check_blocks, check_point
-from config.schema import Faults, Table, parse_toml, rule, validate
+from config.schema import FileFaults, Table, parse_toml, rule, validate
 from config.units import SPEED_KINDS, WATER_DENSITY, Kind
 
 Confidence = Literal["two sources", "one source", "recalled"]
@@ -26,7 +26,7 @@ class ProfilePoint(Point, Sourced):
     """A point, and how sure its address and scale are."""
 
 
-class Condition(Sourced):
+class BitTest(Sourced):
     """True when the masked bits of a point equal a pattern, or when they differ from one."""
 
     point: str = "status"
@@ -92,10 +92,10 @@ class DriveMap(Table):
     write_function: Literal[6, 16] = 16
     words: Words
     reset: FaultReset | None = None
-    running: Condition
-    tripped: Condition
-    ready: Condition | None = None
-    local: Condition | None = None
+    running: BitTest
+    tripped: BitTest
+    ready: BitTest | None = None
+    local: BitTest | None = None
     speed: str = "frequency"
     power: str | None = None
     fault: str | None = None
@@ -103,7 +103,7 @@ class DriveMap(Table):
     silence: Silence = Field(default_factory=Silence)
 
     @cached_property
-    def conditions(self) -> dict[str, Condition]:
+    def conditions(self) -> dict[str, BitTest]:
         states = ("running", "tripped", "ready", "local")
         return {state: found for state in states if (found := getattr(self, state))}
 
@@ -135,7 +135,7 @@ class Profile(Table):
 
 def parse_profile(text: str, file: str) -> Profile:
     """The profile in `text`. Raises `InputError` with all its faults."""
-    faults = Faults(file)
+    faults = FileFaults(file)
     profile = validate(Profile, parse_toml(text, file), faults, WATER_DENSITY)
     check_blocks(profile.blocks, "blocks", faults)
     with rule():
@@ -149,7 +149,7 @@ def parse_profile(text: str, file: str) -> Profile:
     return profile
 
 
-def _check_names(profile: Profile, drive: DriveMap, faults: Faults) -> None:
+def _check_names(profile: Profile, drive: DriveMap, faults: FileFaults) -> None:
     wanted: list[tuple[str, str | None, tuple[Kind, ...]]] = [
         ("speed", drive.speed, SPEED_KINDS),
         ("power", drive.power, (Kind.POWER, Kind.RATIO)),
@@ -168,7 +168,7 @@ def _check_names(profile: Profile, drive: DriveMap, faults: Faults) -> None:
             faults.add(f"drive.{key}", f'"{name}" must be {nouns}. Correct its unit.')
 
 
-def _check_writes(profile: Profile, drive: DriveMap, faults: Faults) -> None:
+def _check_writes(profile: Profile, drive: DriveMap, faults: FileFaults) -> None:
     written = {
         "control_address": drive.control_address,
         "reference.address": drive.reference.address,

@@ -21,7 +21,7 @@ from config.fields import (
     parse_speed,
     quantity,
 )
-from config.schema import Faults, Table, UndecidableError, rule
+from config.schema import FileFaults, Table, UndecidableError, rule
 from config.units import GRAVITY, RATED, Kind, Quantity
 
 
@@ -83,7 +83,7 @@ class Calibration(Table):
         return f"{shares} of its curve, by {self.source}"
 
 
-class Starter(Table):
+class StarterKeys(Table):
     """Contactors in place of a drive. Each key but `low_speed` names a point."""
 
     coil: Annotated[str, example('"relays.k1"')]
@@ -102,7 +102,7 @@ class Pump(Table):
     """One pump, its motor, and where its readings come from."""
 
     drive: str | None = None
-    starter: Starter | None = None
+    starter: StarterKeys | None = None
     speed: str | None = None
     power: str | None = None
     rated_speed: Annotated[float, quantity(Kind.ROTATION, above=0), example('"1750 rpm"')]
@@ -182,7 +182,7 @@ class Pump(Table):
         return self.impeller**2 * (self.calibration.head if self.calibration else 1.0)
 
 
-def check_pump(pump: Pump, key: str, density: float, faults: Faults) -> None:
+def check_pump(pump: Pump, key: str, density: float, faults: FileFaults) -> None:
     """Adds the faults that lie between one pump's keys."""
     with rule():
         if pump.drive is not None and pump.rated_frequency is None:
@@ -227,7 +227,7 @@ def check_pump(pump: Pump, key: str, density: float, faults: Faults) -> None:
             check(pump, key, faults)
 
 
-def _check_starter(pump: Pump, key: str, faults: Faults) -> None:
+def _check_starter(pump: Pump, key: str, faults: FileFaults) -> None:
     if (starter := pump.starter) is None:
         return
     for name in ("drive", "speed", "skip", "auto_reset"):
@@ -243,7 +243,7 @@ def _check_starter(pump: Pump, key: str, faults: Faults) -> None:
         faults.add(f"{key}.starter.low_coil", "must be on the same device as coil. Move it.")
 
 
-def _check_skip(pump: Pump, key: str, faults: Faults) -> None:
+def _check_skip(pump: Pump, key: str, faults: FileFaults) -> None:
     ends = [speed_ratio(pump, end, f"{key}.skip", faults) for band in pump.skip for end in band]
     if not ends or None in ends:
         return
@@ -255,7 +255,7 @@ def _check_skip(pump: Pump, key: str, faults: Faults) -> None:
         )
 
 
-def speed_ratio(pump: Pump, speed: Quantity, key: str, faults: Faults) -> float | None:
+def speed_ratio(pump: Pump, speed: Quantity, key: str, faults: FileFaults) -> float | None:
     """`speed` as a share of the pump's rated speed, or `None` after adding a fault."""
     try:
         return pump.ratio(speed)
@@ -264,7 +264,7 @@ def speed_ratio(pump: Pump, speed: Quantity, key: str, faults: Faults) -> float 
         return None
 
 
-def _check_curve(pump: Pump, key: str, density: float, faults: Faults) -> None:
+def _check_curve(pump: Pump, key: str, density: float, faults: FileFaults) -> None:
     rows = pump.curve
     for number, row in enumerate(rows, 1):
         with rule():
@@ -283,7 +283,7 @@ def _check_curve(pump: Pump, key: str, density: float, faults: Faults) -> None:
         faults.add(key, "its head at zero flow differs from shutoff_head. Remove shutoff_head.")
 
 
-def _check_row(row: CurveRow, key: str, density: float, faults: Faults) -> None:
+def _check_row(row: CurveRow, key: str, density: float, faults: FileFaults) -> None:
     hydraulic = density * GRAVITY * row.flow * row.head
     if row.efficiency is not None and row.efficiency < 0.02 and hydraulic > 0:
         faults.add(f"{key}.efficiency", 'too low for a pump that delivers. Write, say, "72 %".')

@@ -12,12 +12,12 @@ from config.network import check_bus
 from config.options import check_options
 from config.points import check_blocks, check_point
 from config.pumps import Pump, check_pump, speed_ratio
-from config.schema import Faults, rule
+from config.schema import FileFaults, rule
 from config.site import Node, Site
 from config.units import SPEED_KINDS, Kind, Quantity
 
 
-def check_site(site: Site, density: float, faults: Faults) -> None:
+def check_site(site: Site, density: float, faults: FileFaults) -> None:
     """Adds every fault that no single value shows."""
     with rule():
         for name, bus in site.buses.items():
@@ -46,7 +46,7 @@ def check_site(site: Site, density: float, faults: Faults) -> None:
             exists(site.options.replacement, "pump", site.pumps, "options.replacement", faults)
 
 
-def _check_device(site: Site, node: Node, key: str, faults: Faults) -> None:
+def _check_device(site: Site, node: Node, key: str, faults: FileFaults) -> None:
     device = node.device
     with rule():
         known = exists(device.bus, "bus", site.buses, f"{key}.bus", faults)
@@ -78,7 +78,7 @@ def _check_device(site: Site, node: Node, key: str, faults: Faults) -> None:
                 )
 
 
-def _check_protocol(node: Node, bacnet: bool, key: str, faults: Faults) -> None:
+def _check_protocol(node: Node, bacnet: bool, key: str, faults: FileFaults) -> None:
     device = node.device
     if bacnet != bool(device.address) or (bacnet and device.profile):
         wanted = "an address, and no profile" if bacnet else "a unit_id, and no address"
@@ -93,7 +93,7 @@ def _check_protocol(node: Node, bacnet: bool, key: str, faults: Faults) -> None:
             faults.add(f"{key}.points.{name}", "a Modbus point has a table and an address instead.")
 
 
-def _check_access(site: Site, faults: Faults) -> None:
+def _check_access(site: Site, faults: FileFaults) -> None:
     if site.web.secret_file and site.web.secret_env:
         faults.add("web", "has both secret_file and secret_env. Remove one.")
     server = site.modbus_server
@@ -128,7 +128,7 @@ def _check_access(site: Site, faults: Faults) -> None:
             )
 
 
-def _check_pump_names(site: Site, pump: Pump, key: str, faults: Faults) -> None:
+def _check_pump_names(site: Site, pump: Pump, key: str, faults: FileFaults) -> None:
     with rule():
         name = pump.drive
         known = name is not None and exists(name, "device", site.devices, f"{key}.drive", faults)
@@ -155,7 +155,7 @@ def _resets(node: Node) -> bool:
     return bool(node.drive and node.drive.reset)
 
 
-def _check_uniqueness(site: Site, faults: Faults) -> None:
+def _check_uniqueness(site: Site, faults: FileFaults) -> None:
     """Each claim may be made once. A second pump on one drive, say, would fight the first."""
     owners: dict[tuple[str, object], str] = {}
 
@@ -198,7 +198,7 @@ def _place(site: Site, name: str | None) -> tuple[str, str, int] | None:
     return (name.partition(".")[0], point.table, point.address) if name and point else None
 
 
-def _check_simulation(site: Site, faults: Faults) -> None:
+def _check_simulation(site: Site, faults: FileFaults) -> None:
     with rule():
         for name in site.simulation.pump:
             exists(name, "pump", site.pumps, f"simulation.pump.{name}", faults)

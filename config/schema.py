@@ -67,7 +67,7 @@ class Context:
 
 
 @dataclass
-class Faults:
+class FileFaults:
     """The faults of one file, in the order found."""
 
     file: str
@@ -117,7 +117,7 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def validate(model: type[T], data: dict[str, Any], faults: Faults, density: float) -> T:
+def validate(model: type[T], data: dict[str, Any], faults: FileFaults, density: float) -> T:
     """`data` as a `model`. If that adds faults, the result is fit only for running rules on."""
     try:
         return model.model_validate(data, context=Context(density))

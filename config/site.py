@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field
 
-from config.access import ModbusServer, Web
+from config.access import ModbusServerKeys, Web
 from config.campaign import Campaign
 from config.display import Display, System
 from config.errors import InputError, closest, listed, suggest
@@ -65,7 +65,7 @@ class SiteFile(Table):
     simulation: Simulation = Field(default_factory=Simulation)
     options: Options = Field(default_factory=Options)
     web: Web = Field(default_factory=Web)
-    modbus_server: ModbusServer | None = None
+    modbus_server: ModbusServerKeys | None = None
     campaign: Campaign | None = None
 
 
@@ -124,7 +124,7 @@ class Site:
     simulation: Simulation
     options: Options
     web: Web
-    modbus_server: ModbusServer | None
+    modbus_server: ModbusServerKeys | None
     campaign: Campaign | None
 
     @property

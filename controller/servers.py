@@ -17,7 +17,7 @@ from config.fields import Endpoint
 from config.loader import restore_site
 from config.site import Source
 from controller.outputs.modbus_server import ModbusServer
-from controller.outputs.status_cache import Board
+from controller.outputs.status_cache import StatusCache
 from controller.web.app import make_app
 from controller.web.downloads import end_jobs
 
@@ -29,10 +29,10 @@ def _tell(message: dict[str, Any]) -> None:
     print(json.dumps(message), flush=True)
 
 
-def _follow(board: Board) -> None:
+def _follow(cache: StatusCache) -> None:
     with suppress(ValueError):  # A daemon that is killed may leave half a line.
         for line in sys.stdin:
-            board.post(json.loads(line))
+            cache.post(json.loads(line))
     end_jobs()
     os._exit(0)
 
@@ -52,12 +52,12 @@ async def _listen(address: Endpoint, failures: dict[Endpoint, str]) -> socket.so
             return listener
 
 
-async def _serve(board: Board) -> None:
-    site, failures = board.site, dict[Endpoint, str]()
+async def _serve(cache: StatusCache) -> None:
+    site, failures = cache.site, dict[Endpoint, str]()
 
     async def page(address: Endpoint) -> None:
         settings = uvicorn.Config(
-            make_app(board),
+            make_app(cache),
             log_level="critical",
             limit_concurrency=MOST_CONNECTIONS,
             proxy_headers=False,
@@ -68,7 +68,7 @@ async def _serve(board: Board) -> None:
 
     async def registers(address: Endpoint) -> None:
         listener = await _listen(address, failures)
-        await (await asyncio.start_server(ModbusServer(board).serve, sock=listener)).serve_forever()
+        await (await asyncio.start_server(ModbusServer(cache).serve, sock=listener)).serve_forever()
 
     jobs = [page(site.web.listen)] if site.web.listen else []
     jobs += [registers(site.modbus_server.listen)] if site.modbus_server else []
@@ -80,9 +80,9 @@ def main() -> None:
         os.nice(10)
     greeting = json.loads(sys.stdin.readline())
     site = restore_site(Source(greeting["text"], greeting["attachments"]), Path(greeting["path"]))
-    board = Board(site, greeting["secret"], lambda order: _tell({"order": asdict(order)}))
-    threading.Thread(target=_follow, args=[board], daemon=True).start()
-    asyncio.run(_serve(board))
+    cache = StatusCache(site, greeting["secret"], lambda order: _tell({"order": asdict(order)}))
+    threading.Thread(target=_follow, args=[cache], daemon=True).start()
+    asyncio.run(_serve(cache))
 
 
 if __name__ == "__main__":

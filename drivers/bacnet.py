@@ -21,7 +21,7 @@ from config.points import Point
 from config.site import Site
 from drivers.clock import Clock
 from drivers.codec import decode
-from drivers.health import Unit
+from drivers.health import DeviceHealth
 from drivers.plan import Request, plan
 from drivers.reading import Quality, Reading
 from drivers.worker import Worker, back_off
@@ -87,7 +87,7 @@ class BacnetWorker(Worker):
             if self._app:
                 self._app.close()
 
-    async def _read_all(self, unit: Unit, requests: Sequence[Request]) -> None:
+    async def _read_all(self, unit: DeviceHealth, requests: Sequence[Request]) -> None:
         assert self._bus.bacnet, "the bus is BACnet"
         try:
             self._app = self._app or application(self._bus.bacnet, self._bus.timeout)
@@ -110,7 +110,7 @@ class BacnetWorker(Worker):
             if all(self.units[name].dead for name in self._tasks):
                 self.idle.set()
 
-    async def _read(self, unit: Unit, request: Request) -> dict[str, Reading]:
+    async def _read(self, unit: DeviceHealth, request: Request) -> dict[str, Reading]:
         device, name = unit.node.device, unit.node.name
         route = "" if device.network is None else f"{device.network}:{device.mac}@"
         address = Address(f"{route}{device.address}")

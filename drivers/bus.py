@@ -4,7 +4,7 @@ import asyncio
 
 from config.site import Site
 from drivers.clock import Clock
-from drivers.health import Unit
+from drivers.health import DeviceHealth
 from drivers.link import Link, NoReplyError, PortError, RefusedError
 from drivers.plan import Request, plan
 from drivers.reading import Quality
@@ -83,7 +83,7 @@ class BusWorker(Worker):
         self.idle.clear()
         self._work.set()
 
-    async def _write(self, unit: Unit, writes: tuple[Write, ...]) -> None:
+    async def _write(self, unit: DeviceHealth, writes: tuple[Write, ...]) -> None:
         node = unit.node
         self.acknowledged.pop(node.name, None)
         # A drive that hears and cannot answer still needs its watchdog fed. So commands go on
@@ -109,7 +109,7 @@ class BusWorker(Worker):
             self.troubles.pop((node.name, "commands_lost"), None)
         self._answered(unit)
 
-    async def _read(self, unit: Unit, request: Request) -> None:
+    async def _read(self, unit: DeviceHealth, request: Request) -> None:
         node, now = unit.node, self._clock.monotonic()
         rationed = unit.failures and not unit.vital and now < self._next_probe
         if rationed or now < unit.failed_at + back_off(unit.failures):
@@ -134,7 +134,7 @@ class BusWorker(Worker):
         request.due, request.misses = now + every, None
         self._answered(unit)
 
-    def _missed(self, unit: Unit, request: Request, error: NoReplyError) -> None:
+    def _missed(self, unit: DeviceHealth, request: Request, error: NoReplyError) -> None:
         """Some devices ignore an address that they lack. That must not pass for a dead device."""
         self._spoil(request, Quality.NO_REPLY)
         if request.misses is None or not unit.answered or unit.dead or isinstance(error, PortError):
@@ -154,7 +154,7 @@ class BusWorker(Worker):
         self.latest.pop(request, None)
         self._polls.update(dict.fromkeys(parts))
 
-    def _failed(self, failed: Unit, error: NoReplyError) -> None:
+    def _failed(self, failed: DeviceHealth, error: NoReplyError) -> None:
         if closed := isinstance(error, PortError):
             self.troubles[self._name, "port_closed"] = str(error)
         else:

@@ -10,7 +10,7 @@ from config.site import Site
 from drivers.bus import BusWorker
 from drivers.clock import Clock
 from drivers.extras import require_bacnet
-from drivers.health import Troubles, Unit
+from drivers.health import DeviceHealth, Troubles
 from drivers.link import PortBusyError, PortError
 from drivers.reading import UNREAD, Quality, Reading, Snapshot
 from drivers.worker import Worker
@@ -100,7 +100,7 @@ class Fieldbus:
         }
 
     @property
-    def units(self) -> dict[str, Unit]:
+    def units(self) -> dict[str, DeviceHealth]:
         return {name: unit for w in self._workers.values() for name, unit in w.units.items()}
 
     async def _claim_ports(self) -> None:

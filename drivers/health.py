@@ -12,7 +12,7 @@ Troubles = dict[tuple[str, str], str]
 
 
 @dataclass
-class Unit:
+class DeviceHealth:
     """One device's health."""
 
     node: Node

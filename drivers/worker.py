@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 from config.site import Site
 from drivers.clock import Clock
-from drivers.health import FAILURES_BEFORE_BACK_OFF, Troubles, Unit
+from drivers.health import FAILURES_BEFORE_BACK_OFF, DeviceHealth, Troubles
 from drivers.plan import Request
 from drivers.reading import Quality, Reading
 
@@ -23,7 +23,9 @@ class Worker(ABC):
 
     def __init__(self, site: Site, name: str, clock: Clock) -> None:
         self._name, self._clock = name, clock
-        self.units = {n.name: Unit(n, n.name in site.vital_devices) for n in site.devices_on(name)}
+        self.units = {
+            n.name: DeviceHealth(n, n.name in site.vital_devices) for n in site.devices_on(name)
+        }
         self._requests: list[Request] = []
         self.troubles: Troubles = {}
         self.idle = asyncio.Event()
@@ -43,13 +45,13 @@ class Worker(ABC):
         readings = dict.fromkeys((name for name, _ in request.points), Reading(None, quality))
         self.latest[request] = readings, math.inf  # A failure does not go stale.
 
-    def _answered(self, unit: Unit) -> None:
+    def _answered(self, unit: DeviceHealth) -> None:
         unit.failures, unit.answered = 0, unit.answered + 1
         if self.troubles:
             self.troubles.pop((unit.node.name, "no_reply"), None)
             self.troubles.pop((self._name, "port_closed"), None)
 
-    def _count_failure(self, unit: Unit, cause: str, at_once: bool = False) -> None:
+    def _count_failure(self, unit: DeviceHealth, cause: str, at_once: bool = False) -> None:
         unit.failures = max(unit.failures + 1, FAILURES_BEFORE_BACK_OFF * at_once)
         unit.failed_at, unit.unanswered = self._clock.monotonic(), unit.unanswered + 1
         if unit.dead:

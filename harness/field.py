@@ -9,23 +9,23 @@ import numpy as np
 
 from config.campaign import Campaign
 from controller.field import tune
-from controller.field.test_runner import Pilot
-from controller.verify.campaign.estimate import Turn, contrasts
+from controller.field.test_runner import FieldTestRunner
+from controller.verify.campaign.estimate import MeasuredPeriod, contrasts
 from harness.rig import BUS, LOOP, Bench, edited, site_of
 
 
 def flown(site, procedure, limit=math.inf, prepare=lambda bench: None):
-    """Runs a test on the bench. Returns the pilot and the bench."""
+    """Runs a test on the bench. Returns the runner and the bench."""
     bench, done = Bench(site), []
-    pilot = Pilot(site, "chw", {"io.dp": limit}, procedure, lambda text: None)
+    runner = FieldTestRunner(site, "chw", {"io.dp": limit}, procedure, lambda text: None)
     prepare(bench)
-    pilot.attach(bench.engine, bench.engine.obey, lambda: done.append(True))
+    runner.attach(bench.engine, bench.engine.obey, lambda: done.append(True))
     while not done:
         bench.run(site.settings.cycle)
-        pilot.add(0, bench.outcome.row)
+        runner.add(0, bench.outcome.row)
         for event in bench.outcome.events:
-            pilot.note(0, event)
-    return pilot, bench
+            runner.note(0, event)
+    return runner, bench
 
 
 def seeded_plant(seed):
@@ -77,8 +77,8 @@ def tuning_trial(folder, seed, at_once=False):
     """The tuned error over the default's, and the worst swing at a high and at a low load."""
     text, simulation = seeded_plant(seed)
     site = site_of(folder, text + simulation + 'load = "50 %"')
-    pilot, _ = flown(site, partial(tune.step_test, size=0.06, top=1))
-    process = tune.identify(pilot.result, 1)
+    runner, _ = flown(site, partial(tune.step_test, size=0.06, top=1))
+    process = tune.identify(runner.result, 1)
     assert not process.doubts, (seed, process)
     gain, integral_time, _ = tune.gains_from(process)
     tuned = text + f'pid = {{ gain = "{1e5 * gain} %/kPa", integral_time = "{integral_time} s" }}'
@@ -111,7 +111,9 @@ def campaign_trial(seed, saving, period="24 h", days=14, metered=True):
         own = counted & np.array([slot.period == number for slot in slots])
         flows = [np.mean(flow[own] ** n) if metered else math.nan for n in (1, 2)]
         turns.append(
-            Turn(number, name, campaign, 3600 * own.sum(), power[name][own].mean(), *flows, 0)
+            MeasuredPeriod(
+                number, name, campaign, 3600 * own.sum(), power[name][own].mean(), *flows, 0
+            )
         )
     result = contrasts(turns)["b"]
     true = 1 - power["b"][counted].sum() / fixed[counted].sum()

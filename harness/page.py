@@ -6,7 +6,7 @@ import json
 import threading
 from contextlib import contextmanager
 
-from controller.daemon.startup import assembled
+from controller.daemon.startup import started_daemon
 from drivers.clock import SystemClock
 from harness.processes import eventually, free_address
 from harness.rig import RESET, SITE, STEADY, Recorder, fault, site_of
@@ -61,7 +61,7 @@ def serving(folder, text=TEXT, more="", secret=True):
     async def main():
         rig.loop, rig.simulator = asyncio.get_running_loop(), Simulator(rig.site, SystemClock())
         async with rig.simulator.serving(free_ports=True) as site:
-            with assembled(site, SystemClock(), rig, source="simulated") as rig.daemon:
+            with started_daemon(site, SystemClock(), rig, source="simulated") as rig.daemon:
                 await rig.daemon.run()
 
     rig.thread = threading.Thread(target=asyncio.run, args=[main()])

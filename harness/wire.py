@@ -84,10 +84,10 @@ class Live(Recorder):
 
 
 @asynccontextmanager
-async def live(site, *sinks, keeper=None):
+async def live(site, *sinks, saver=None):
     rig = Live(site)
     async with rig.simulator.serving(free_ports=True) as reachable:
-        rig.daemon = Daemon(reachable, rig.clock, rig, *sinks, keeper=keeper)
+        rig.daemon = Daemon(reachable, rig.clock, rig, *sinks, saver=saver)
         task = asyncio.create_task(rig.daemon.run())
         try:
             yield rig
@@ -96,11 +96,11 @@ async def live(site, *sinks, keeper=None):
             await task
 
 
-def play(site, story, *sinks, keeper=None):
+def play(site, story, *sinks, saver=None):
     """Runs `story(rig)` against the site, and returns the rig."""
 
     async def main():
-        async with live(site, *sinks, keeper=keeper) as rig:
+        async with live(site, *sinks, saver=saver) as rig:
             await story(rig)
         return rig
 

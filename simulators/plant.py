@@ -21,7 +21,7 @@ _DESIGN_RISE = 5.5
 
 
 @dataclass
-class Sensor:
+class Transducer:
     """A first-order lag, and noise in proportion to the reading."""
 
     truth: Callable[[], float]
@@ -42,7 +42,7 @@ class Plant:
         self._steps = 0
         self._random = random.Random(settings.seed)
         self._skies, self._days = random.Random(f"weather {settings.seed}"), [0.0]
-        self._sensors: list[Sensor] = []
+        self._sensors: list[Transducer] = []
         self.pumps = {
             name: PumpSet(pump, settings.pump.get(name, SimulatedPump()), site.weight)
             for name, pump in site.pumps.items()
@@ -65,7 +65,7 @@ class Plant:
         return float(not at_pump) if place is None else place
 
     def sensor(self, truth: Callable[[], float]) -> Callable[[], float]:
-        sensor = Sensor(truth, truth(), truth())
+        sensor = Transducer(truth, truth(), truth())
         self._sensors.append(sensor)
         return lambda: sensor.value
 

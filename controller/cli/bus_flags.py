@@ -41,7 +41,7 @@ def site_at(target: str) -> "Site | None":
 def bus_at(address: str, rtu_over_tcp: bool = False, **keys: object) -> "Bus":
     """`keys` are those of a `[bus.*]` table. One that is `None` is left at its default."""
     from config.network import Bus, check_bus
-    from config.schema import Faults, validate
+    from config.schema import FileFaults, validate
     from config.units import WATER_DENSITY
 
     networked = re.fullmatch(r"[\d.]+|localhost|.+:\d+", address) and not Path(address).exists()
@@ -52,7 +52,7 @@ def bus_at(address: str, rtu_over_tcp: bool = False, **keys: object) -> "Bus":
     if Path(address).is_dir():
         raise InputError(f"{address}: this is a folder. Name a port, HOST:PORT or a site file.")
     given = {key: value for key, value in keys.items() if value is not None}
-    faults = Faults(address)
+    faults = FileFaults(address)
     bus = validate(Bus, {kind: address, **given}, faults, WATER_DENSITY)
     faults.raise_any()
     check_bus(bus, "bus", faults)

@@ -25,7 +25,7 @@ from controller.cli.output import print_table, say
 from controller.cli.rehearsal import hurried, simulated
 from controller.cli.service import Narrator, messages_to_stderr, on_stop_signal, status
 from controller.daemon.runner import Daemon, Sink
-from controller.daemon.startup import assembled
+from controller.daemon.startup import started_daemon
 from controller.model.channels import Row
 from controller.model.events import Event
 from controller.store.reader import open_log
@@ -93,7 +93,7 @@ def in_real_time(folder: Path, example: str, duration: float, listen: str | None
     async def main() -> None:
         clock = SystemClock()
         async with Simulator(site, clock).serving(free_ports=True) as served:
-            with assembled(
+            with started_daemon(
                 served, clock, Narrator(site, 2), label="live", source="simulated"
             ) as daemon:
                 on_stop_signal(daemon.stop)

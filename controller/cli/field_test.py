@@ -43,7 +43,7 @@ def limits_of(site: "Site", loop: str, flag: str | None, usual: float) -> dict[s
     return limits
 
 
-def fly(
+def run_test(
     site: "Site",
     loop: str,
     label: str,
@@ -64,9 +64,9 @@ def fly(
     from controller.cli.local import require_local
     from controller.cli.service import messages_to_stderr, on_stop_signal
     from controller.daemon.runner import Daemon
-    from controller.daemon.startup import assembled
+    from controller.daemon.startup import started_daemon
     from controller.field.readiness import look, obstacle
-    from controller.field.test_runner import Pilot
+    from controller.field.test_runner import FieldTestRunner
     from drivers.clock import Clock, SystemClock
     from simulators.clock import VirtualClock
 
@@ -76,7 +76,7 @@ def fly(
     say(f"{plan} {_terms(site, limits)}")
     if not (yes or rehearse):
         _ask()
-    pilot = Pilot(site, loop, limits, procedure, say)
+    runner = FieldTestRunner(site, loop, limits, procedure, say)
 
     async def main() -> None:
         async with AsyncExitStack() as stack:
@@ -85,25 +85,25 @@ def fly(
                 midnight = datetime(*_A_MONDAY, tzinfo=ZoneInfo(site.settings.timezone))
                 clock = VirtualClock(midnight.timestamp() + site.simulation.start)
                 wired = await stack.enter_async_context(rehearsal.simulated(site, clock))
-                daemon = Daemon(wired, clock, pilot)
+                daemon = Daemon(wired, clock, runner)
             else:
                 clock, wired = SystemClock(), site
                 source: Origin = "simulated" if simulated else "plant"
                 daemon = stack.enter_context(
-                    assembled(site, clock, pilot, label=label, source=source)
+                    started_daemon(site, clock, runner, label=label, source=source)
                 )
             snapshot = await look(wired, clock)
             if reason := obstacle(site, loop, daemon.engine.memory, snapshot, clock.wall()):
                 raise RunError(f"Nothing was done: {reason}")
-            pilot.attach(daemon.engine, lambda order: daemon.orders.append(order), daemon.stop)
-            on_stop_signal(lambda: pilot.abort("it was interrupted."))
+            runner.attach(daemon.engine, lambda order: daemon.orders.append(order), daemon.stop)
+            on_stop_signal(lambda: runner.abort("it was interrupted."))
             await daemon.run()
 
     with messages_to_stderr():
         asyncio.run(main())
-    if pilot.aborted or pilot.result is None:
-        raise RunError(f"The test is aborted: {pilot.aborted}")
-    return pilot.result
+    if runner.aborted or runner.result is None:
+        raise RunError(f"The test is aborted: {runner.aborted}")
+    return runner.result
 
 
 def _terms(site: "Site", limits: dict[str, float]) -> str:

@@ -10,7 +10,7 @@ from config.site import Site
 from config.units import Kind
 from controller.cli.output import print_json, print_table, print_text, toml_key
 from controller.field.calibration import Estimate, Survey
-from controller.field.sweep import Point
+from controller.field.sweep import SweepPoint
 from controller.hydraulics.floor import Floor
 
 _KINDS = (Kind.PRESSURE, Kind.FLOW, Kind.HEAD, Kind.POWER)
@@ -18,14 +18,14 @@ _KINDS = (Kind.PRESSURE, Kind.FLOW, Kind.HEAD, Kind.POWER)
 _ON_RANGES = "The ranges leave out the instruments' error, and the catalogue's of 3 to 7 %."
 
 
-def point_cells(site: Site, point: Point) -> list[str]:
+def point_cells(site: Site, point: SweepPoint) -> list[str]:
     values = zip((point.pressure, point.flow, point.head, point.power), _KINDS, strict=True)
     cells = ["" if math.isnan(value) else site.display(value, kind) for value, kind in values]
     return [f"{max(point.speeds.values()):.1%}", *cells, "" if point.steady else "not steady"]
 
 
 def print_survey(
-    site: Site, name: str, found: Survey, points: Sequence[Point], origin: str, json: bool
+    site: Site, name: str, found: Survey, points: Sequence[SweepPoint], origin: str, json: bool
 ) -> None:
     loop, show = site.loops[name], site.display
     floor, setpoint = Floor.of(site, loop), loop.highest_setpoint
@@ -113,7 +113,7 @@ def _beside(estimate: Estimate | None, configured: float, factor: float = 1) -> 
     return {"measured": value, "error": error, "configured": factor * configured}
 
 
-def _as_json(point: Point) -> dict[str, Any]:
+def _as_json(point: SweepPoint) -> dict[str, Any]:
     return {
         "speed_pct": {pump: 100 * speed for pump, speed in point.speeds.items()},
         "pressure_kpa": point.pressure / 1000,

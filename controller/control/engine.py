@@ -8,11 +8,11 @@ from config.site import Site
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.alarms.conditions import URGENT
 from controller.control.cycle import Cycle
+from controller.control.decision import Mode
 from controller.control.gate import Passed
-from controller.control.loop import Mode
-from controller.control.loop_cycle import LoopUnit
-from controller.control.pump_cycle import PumpUnit
-from controller.control.sensing.plausibility import Screen
+from controller.control.loop_cycle import LoopCycle
+from controller.control.pump_cycle import PumpCycle
+from controller.control.sensing.plausibility import Plausibility
 from controller.model.channels import ELAPSED, Channel, Row
 from controller.model.events import Event, Order
 from controller.model.memory import Memory
@@ -39,9 +39,11 @@ class Engine:
         self._site = site
         self.memory = memory = memory or Memory()
         self.alarms = alarms = Alarms()
-        self.pumps = {name: PumpUnit(site, name, alarms, memory) for name in site.pumps}
-        self.loops = {name: LoopUnit(site, name, self.pumps, alarms, memory) for name in site.loops}
-        self._screen = Screen(site, alarms, memory)
+        self.pumps = {name: PumpCycle(site, name, alarms, memory) for name in site.pumps}
+        self.loops = {
+            name: LoopCycle(site, name, self.pumps, alarms, memory) for name in site.loops
+        }
+        self._plausibility = Plausibility(site, alarms, memory)
         self._points = [Channel(name, point.kind) for name, point in site.points.items()]
 
     def obey(self, order: Order) -> None:
@@ -57,7 +59,7 @@ class Engine:
             unit.obey(order)
             for loop in self.loops.values():
                 if loop.controller and order.action == "reset":
-                    loop.controller.sequencer.forgive(order.subject)
+                    loop.controller.sequencer.clear_failure(order.subject)
 
     def step(
         self, snapshot: Snapshot, dt: float, troubles: Troubles | None = None, time: float = 0.0
@@ -72,9 +74,9 @@ class Engine:
         feedback = self.feedback(snapshot)
         for name, state in feedback.items():
             unit = self.pumps[name]
-            unit.usage.update(state, unit.applied is not None, self.memory.clock, dt)
+            unit.limits.update(state, unit.applied is not None, self.memory.clock, dt)
         speeds = {name: state.speed.value or 0.0 for name, state in feedback.items() if state.turns}
-        snapshot = self._screen(snapshot, speeds, dt)
+        snapshot = self._plausibility(snapshot, speeds, dt)
         cycle = Cycle(self._site, snapshot, feedback, self._applied, dt, self.memory.clock, time)
         passed: dict[str, Passed] = {}
         others: list[tuple[str, Write]] = []
@@ -97,7 +99,7 @@ class Engine:
         for name, loop in self.loops.items():
             if not loop.controller:
                 continue
-            mode, floor, speeds = loop.controller.leave(self._applied)
+            mode, floor, speeds, *_ = loop.controller.leave(self._applied)
             for pump in self._site.loops[name].pumps if mode is not Mode.HOLD else ():
                 if gate := self.pumps[pump].gate:
                     least = floor * loop.controller.ratios[pump]

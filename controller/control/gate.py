@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from config.site import Site
 from controller.control.pumps.skip_bands import SkipBands
-from controller.control.pumps.start_limits import Usage
+from controller.control.pumps.start_limits import StartLimits
 from drivers.codec import encode
 from drivers.drive import Drive, Feedback, State
 from drivers.starter import Starter
@@ -45,8 +45,8 @@ class Passed(NamedTuple):
 class Gate(ABC):
     """One pump's gate."""
 
-    def __init__(self, site: Site, usage: Usage) -> None:
-        self._open, self._usage = site.controls, usage
+    def __init__(self, site: Site, limits: StartLimits) -> None:
+        self._open, self._limits = site.controls, limits
         self._seen = False
         self.slowing = False
         """Whether a protection is bringing the speed down."""
@@ -77,19 +77,19 @@ class Gate(ABC):
         bar = self._bar(demand)
         if bar or feedback.state is State.TRIPPED:
             demand = None
-        elif demand is None and self.speed is not None and self._usage.must_run and not urgent:
+        elif demand is None and self.speed is not None and self._limits.must_run and not urgent:
             demand, bar = self._idling, Limit.MIN_RUN
         passed = self._pass(demand, floor, feedback, dt, reset)
         return passed._replace(limit=bar) if bar else passed
 
     def _bar(self, demand: float | None) -> Limit | None:
         """What keeps the pump from running."""
-        usage = self._usage
-        if usage.barred:
-            return Limit.LOCKED_OUT if usage.locked_by else Limit.PROTECTION
-        if demand is not None and usage.out_of_starts:
+        limits = self._limits
+        if limits.barred:
+            return Limit.LOCKED_OUT if limits.locked_by else Limit.PROTECTION
+        if demand is not None and limits.out_of_starts:
             return Limit.STARTS
-        return Limit.MIN_OFF if demand is not None and usage.must_rest else None
+        return Limit.MIN_OFF if demand is not None and limits.must_rest else None
 
     @property
     @abstractmethod
@@ -107,8 +107,10 @@ class DriveGate(Gate):
 
     _idling = 0.0
 
-    def __init__(self, site: Site, pump: str, drive: Drive, usage: Usage, rate: float) -> None:
-        super().__init__(site, usage)
+    def __init__(
+        self, site: Site, pump: str, drive: Drive, limits: StartLimits, rate: float
+    ) -> None:
+        super().__init__(site, limits)
         self._least, self._most = site.pumps[pump].speed_range
         self._skip = SkipBands(site.pumps[pump].skip_bands)
         self._drive, self._rate, self._volatile = drive, rate, drive.registers.volatile
@@ -160,8 +162,8 @@ class DriveGate(Gate):
 class StarterGate(Gate):
     """Between its two speeds, a motor is read stopped, with both coils open, for a pause."""
 
-    def __init__(self, site: Site, starter: Starter, usage: Usage) -> None:
-        super().__init__(site, usage)
+    def __init__(self, site: Site, starter: Starter, limits: StartLimits) -> None:
+        super().__init__(site, limits)
         self._starter = starter
         self._open_for = math.inf
 

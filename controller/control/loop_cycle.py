@@ -6,13 +6,14 @@ from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle
+from controller.control.decision import Mode
 from controller.control.gate import Limit, Passed, valve_write
-from controller.control.loop import LoopController, Mode
+from controller.control.loop import LoopController
 from controller.control.protect.actions import Protector
 from controller.control.protect.bypass import Bypass
-from controller.control.protect.diagnosis import Diagnostician
-from controller.control.pump_cycle import PumpUnit
-from controller.control.sensing.operating_point import Water, WaterGauge
+from controller.control.protect.diagnosis import Diagnostics
+from controller.control.pump_cycle import PumpCycle
+from controller.control.sensing.operating_point import OperatingPoint, OperatingPointEstimator
 from controller.control.setpoint.target import PressureTarget
 from controller.model.channels import Row, channel
 from controller.model.memory import Memory
@@ -24,34 +25,36 @@ _AS_PLANNED = Mode.PID, Mode.FIXED, Mode.DISABLED, Mode.ASLEEP
 _INTERFERING = {"override setpoint", "override speed", "remote setpoint"}
 
 
-class LoopUnit:
+class LoopCycle:
     """It has a `controller` unless the site only observes."""
 
     def __init__(
-        self, site: Site, name: str, pumps: Mapping[str, PumpUnit], alarms: Alarms, memory: Memory
+        self, site: Site, name: str, pumps: Mapping[str, PumpCycle], alarms: Alarms, memory: Memory
     ) -> None:
         self._site, self._name, self._loop = site, name, site.loops[name]
         self._pumps = {pump: pumps[pump] for pump in self._loop.pumps}
-        usage = {pump: unit.usage for pump, unit in self._pumps.items()}
-        self._gauge = WaterGauge(site, self._loop)
-        self.water: Water | None = None
-        self.tables = self._gauge.tables
-        self._diagnose = Diagnostician(site, name, self._gauge.tables)
-        self.protector = Protector(site, name, alarms, usage)
+        limits = {pump: unit.limits for pump, unit in self._pumps.items()}
+        self._estimator = OperatingPointEstimator(site, self._loop)
+        self.operating: OperatingPoint | None = None
+        self.tables = self._estimator.tables
+        self._diagnose = Diagnostics(site, name, self._estimator.tables)
+        self.protector = Protector(site, name, alarms, limits)
         self.controller: LoopController | None = None
         self._bypass: Bypass | None = None
         if site.controls:
-            self.controller = LoopController(site, name, alarms, usage, self._gauge.tables, memory)
+            self.controller = LoopController(
+                site, name, alarms, limits, self._estimator.tables, memory
+            )
             self._bypass = Bypass(site, self._loop) if self._loop.protection.bypass else None
 
     def step(self, cycle: Cycle, row: Row) -> tuple[dict[str, Passed], list[tuple[str, Write]]]:
         """What passes each pump's gate, and any other write, with its device."""
-        self.water = water = self._gauge(cycle)
+        self.operating = operating = self._estimator(cycle)
         controller = self.controller
         passed: dict[str, Passed] = {}
         others, pressed = [], None
         if controller:
-            mode, floor, speeds = controller.decide(cycle, water, self.protector.ceiling)
+            mode, floor, speeds, *_ = controller.decide(cycle, operating, self.protector.ceiling)
             for name, unit in self._pumps.items():
                 if unit.gate:
                     unit.gate.slowing = self.protector.slowing
@@ -61,20 +64,24 @@ class LoopUnit:
                     speeds.get(name), least, cycle.feedback[name], cycle.dt, mode is Mode.STOP
                 )
             low = (one.limit in (Limit.FLOOR, Limit.MIN_SPEED) for one in passed.values())
-            if controller.overshoots and any(low):
-                pressed = f"the pressure is {-controller.shortfall:.0%} high at the least speed"
-        if self._bypass and (position := self._bypass.update(cycle, water)) is not None:
+            if controller.decision.overshoots and any(low):
+                pressed = (
+                    f"the pressure is {-controller.decision.shortfall:.0%} high at the least speed"
+                )
+        if self._bypass and (position := self._bypass.update(cycle, operating)) is not None:
             valve = str(self._loop.protection.bypass)
             others.append((valve.partition(".")[0], valve_write(self._site, valve, position)))
         self.protector.update(
-            self._diagnose(cycle, water, pressed), controller.speed if controller else 0.0, cycle
+            self._diagnose(cycle, operating, pressed),
+            controller.decision.pumps.applied if controller else 0.0,
+            cycle,
         )
-        self._log_readings(row, cycle, water)
+        self._log_readings(row, cycle, operating)
         if controller:
             self._log_control(row, cycle, controller)
         return passed, others
 
-    def _log_readings(self, row: Row, cycle: Cycle, water: Water) -> None:
+    def _log_readings(self, row: Row, cycle: Cycle, operating: OperatingPoint) -> None:
         loop, target = self._loop, self.controller.target if self.controller else None
 
         def put(what: str, kind: Kind, point: str | None) -> None:
@@ -93,14 +100,14 @@ class LoopUnit:
         if loop.temperature:
             put("temperature", Kind.TEMPERATURE, loop.temperature)
             put_setpoint("temperature_setpoint", Kind.TEMPERATURE, loop.temperature_setpoint)
-        if self._gauge.estimates:
-            known = water.bounds if water.flow is not None else None
+        if self._estimator.estimates:
+            known = operating.bounds if operating.flow is not None else None
             estimate = (known.middle, known.half_width) if known else (None, None)
             for what, value in zip(("flow_estimate", "flow_uncertainty"), estimate, strict=True):
                 self._put(row, what, Kind.FLOW, value, _WITHHELD)
 
     def _log_control(self, row: Row, cycle: Cycle, controller: LoopController) -> None:
-        name, loop, target, aim = self._name, self._loop, controller.target, controller.aim
+        name, loop, target, aim = self._name, self._loop, controller.target, controller.decision.aim
         self._put(row, "floor", Kind.RATIO, controller.decision.floor)
         row[channel(name, "mode")] = controller.decision.mode
         if self._site.campaign_of(name):

@@ -5,7 +5,7 @@ from config.units import Kind, Quantity
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.alarms.drive_alarms import supervise
 from controller.control.gate import DriveGate, Gate, Limit, Passed, StarterGate
-from controller.control.pumps.start_limits import Usage
+from controller.control.pumps.start_limits import StartLimits
 from controller.model.channels import Row, channel
 from controller.model.events import Event, Order
 from controller.model.memory import Memory, PumpMemory
@@ -14,22 +14,22 @@ from drivers.reading import Snapshot, good
 from drivers.starter import Starter
 
 
-class PumpUnit:
+class PumpCycle:
     """It has a `gate` if a loop commands it."""
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
         self._site, self._name, self._alarms = site, name, alarms
         self._pump = pump = site.pumps[name]
-        self.usage = Usage(pump, memory.pumps.setdefault(name, PumpMemory()))
+        self.limits = StartLimits(pump, memory.pumps.setdefault(name, PumpMemory()))
         self.device = pump.device
         self.drive = Drive(site.devices[pump.drive], pump) if pump.drive else None
         self._starter = Starter(site, name) if pump.starter else None
         self.gate: Gate | None = None
         for loop in (loop for loop in site.loops.values() if site.controls and name in loop.pumps):
             if self.drive:
-                self.gate = DriveGate(site, name, self.drive, self.usage, loop.rate_limit)
+                self.gate = DriveGate(site, name, self.drive, self.limits, loop.rate_limit)
             elif self._starter:
-                self.gate = StarterGate(site, self._starter, self.usage)
+                self.gate = StarterGate(site, self._starter, self.limits)
         self._source = site.power_source(pump)
         self._power, self._watts = site.power_point(pump), site.watts_a_unit(pump)
 
@@ -51,9 +51,9 @@ class PumpUnit:
 
     def obey(self, order: Order) -> None:
         if order.action == "reset":
-            self.usage.order_reset()
+            self.limits.order_reset()
         else:
-            self.usage.locked_by = (
+            self.limits.locked_by = (
                 (order.by or "an operator") if order.action == "lock_out" else None
             )
         done = {"reset": "reset", "lock_out": "locked out"}.get(order.action, "released")
@@ -65,7 +65,7 @@ class PumpUnit:
         self, demand: float | None, floor: float, feedback: Feedback, dt: float, urgent: bool
     ) -> Passed:
         assert self.gate, "only a controlled loop commands its pumps"
-        if reset := self.usage.take_reset():
+        if reset := self.limits.take_reset():
             self._alarms.note(
                 Event("info", self._name, "fault_reset", "resetting the drive's trip")
             )
@@ -80,13 +80,13 @@ class PumpUnit:
             return
         if self.drive and self.drive.scale_assumed:
             report(name, "scaling_assumed", "the drive does not give its reference scaling")
-        if self.usage.locked_by:
-            report(name, "locked_out", f"locked out by {self.usage.locked_by}")
+        if self.limits.locked_by:
+            report(name, "locked_out", f"locked out by {self.limits.locked_by}")
         if passed.limit is Limit.STARTS:
             report(
                 name, "start_limit", f"has started {self._pump.starts_per_hour} times in an hour"
             )
-        if self.usage.out_of_resets:
+        if self.limits.out_of_resets:
             report(name, "reset_limit", "the drive has tripped too often to be reset again")
 
     def log(
@@ -100,7 +100,7 @@ class PumpUnit:
         row[channel(name, "power_source")] = self._source
         if feedback:
             row[channel(name, "state")] = feedback.state
-            row[channel(name, "run_hours", Kind.NUMBER)] = good(self.usage.run_hours)
+            row[channel(name, "run_hours", Kind.NUMBER)] = good(self.limits.run_hours)
         if passed:
             row[channel(name, "limit")] = passed.limit
 

@@ -2,8 +2,9 @@
 
 from config.display import duration
 from config.site import Site
+from controller.control.decision import Mode
 from controller.control.gate import Limit
-from controller.control.loop import LoopController, Mode
+from controller.control.loop import LoopController
 from controller.control.setpoint.target import PressureTarget
 from drivers.drive import State
 
@@ -61,13 +62,13 @@ def reason(
     if mode is Mode.WAITING:
         return "A pump has been told to start."
     limit = next((words for limit, words in _LIMITS.items() if limit in limits), None)
-    if controller.speed >= ceiling - 0.005:
+    if controller.decision.pumps.applied >= ceiling - 0.005:
         limit = "a protection is holding it down"
     return _purpose(site, controller, now) + (f", but {limit}." if limit else ".")
 
 
 def _purpose(site: Site, controller: LoopController, now: float) -> str:
-    overrides, target, aim = controller.overrides, controller.target, controller.aim
+    overrides, target, aim = controller.overrides, controller.target, controller.decision.aim
     origin = ""
     for key in ("override speed", "override setpoint", "remote setpoint"):
         if not origin and (override := overrides.standing.get(key)):
@@ -86,7 +87,7 @@ def _purpose(site: Site, controller: LoopController, now: float) -> str:
         )
         if loads.lost:
             origin = f", which is not trimmed while {len(loads.lost)} load(s) cannot be read"
-    verb = "holds" if abs(controller.shortfall) < _CLOSE else "is set to reach"
+    verb = "holds" if abs(controller.decision.shortfall) < _CLOSE else "is set to reach"
     wanted = f"{verb} {site.display(target.setpoint or 0.0, target.kind)}"
     if len(aim.basis) > 1 or aim.sensor != target.main_sensor:
         return f"The speed {wanted}, with {aim.sensor} governing{origin}"

@@ -13,14 +13,14 @@ from config.display import Display
 from config.site import Site
 from config.units import Kind
 from controller.control.engine import Engine
-from controller.control.loop_cycle import LoopUnit
+from controller.control.loop_cycle import LoopCycle
 from controller.control.reasons import reason
-from controller.control.sensing.operating_point import Water
+from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.target import PressureTarget
 from controller.hydraulics.floor import Floor
 from controller.hydraulics.table import solve, split_flow
 from controller.model.channels import Row
-from drivers.health import Troubles, Unit
+from drivers.health import DeviceHealth, Troubles
 from drivers.reading import Reading
 
 Status = dict[str, Any]
@@ -45,7 +45,12 @@ def _iso(time: float) -> str:
 
 
 def status_of(
-    site: Site, engine: Engine, row: Row, time: float, units: Mapping[str, Unit], troubles: Troubles
+    site: Site,
+    engine: Engine,
+    row: Row,
+    time: float,
+    units: Mapping[str, DeviceHealth],
+    troubles: Troubles,
 ) -> Status:
     parts: dict[str, Status] = {name: {} for name in (*site.loops, *site.pumps)}
     points = {}
@@ -58,7 +63,7 @@ def status_of(
             number = cell.value if isinstance(cell, Reading) else None
             parts[subject] |= _entry(what, kind, number) if kind else {what: cell}
     for name, unit in engine.pumps.items():
-        parts[name]["locked_by"] = unit.usage.locked_by
+        parts[name]["locked_by"] = unit.limits.locked_by
     now = engine.memory.clock
     for name, loop in engine.loops.items():
         _describe(site, name, loop, parts, now)
@@ -87,12 +92,12 @@ def status_of(
     }
 
 
-def _describe(site: Site, name: str, unit: LoopUnit, parts: dict[str, Status], now: float) -> None:
+def _describe(site: Site, name: str, unit: LoopCycle, parts: dict[str, Status], now: float) -> None:
     loop, own, controller = site.loops[name], parts[name], unit.controller
     pumps = {pump: parts[pump] for pump in loop.pumps}
-    flows = _flows(site, name, unit, unit.water) if unit.water else {}
+    flows = _flows(site, name, unit, unit.operating) if unit.operating else {}
     for pump, part in pumps.items():
-        speed, predicted = unit.water.speeds.get(pump) if unit.water else None, None
+        speed, predicted = unit.operating.speeds.get(pump) if unit.operating else None, None
         if speed and pump in flows:
             point, table = site.power_point(site.pumps[pump]), unit.tables[pump]
             stage = site.points[point].measures if point else "supply"
@@ -142,19 +147,19 @@ def _describe(site: Site, name: str, unit: LoopUnit, parts: dict[str, Status], n
         ]
 
 
-def _flows(site: Site, name: str, unit: LoopUnit, water: Water) -> dict[str, float]:
+def _flows(site: Site, name: str, unit: LoopCycle, operating: OperatingPoint) -> dict[str, float]:
     """For a prediction of power, so never from the power: by the meter, the head, or the design."""
-    loop, tables, speeds = site.loops[name], unit.tables, water.speeds
-    in_series, flow = loop.arrangement == "series", water.flow
-    if not (speeds and water.complete) or (loop.flow and flow is None):
+    loop, tables, speeds = site.loops[name], unit.tables, operating.speeds
+    in_series, flow = loop.arrangement == "series", operating.flow
+    if not (speeds and operating.complete) or (loop.flow and flow is None):
         return {}
     if loop.flow and flow is not None:
         return split_flow(tables, speeds, flow, in_series)
-    if water.head is not None and not in_series:
-        return {pump: tables[pump].flow(water.head, speed) for pump, speed in speeds.items()}
+    if operating.head is not None and not in_series:
+        return {pump: tables[pump].flow(operating.head, speed) for pump, speed in speeds.items()}
     floor, (design_flow, design_head) = Floor.of(site, loop), site.design_point(loop)
     friction = max(design_head - floor.required_head(loop.setpoint or 0.0), 0.0)
-    aim = unit.controller.aim if unit.controller else None
+    aim = unit.controller.decision.aim if unit.controller else None
     base = floor.required_head(aim.pressure if aim else loop.setpoint or 0.0)
 
     def lack(flow: float) -> float:

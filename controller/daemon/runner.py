@@ -12,11 +12,11 @@ from config.site import Site
 from controller.control.engine import Commands, Engine, Outcome
 from controller.control.gate import Passed
 from controller.control.status import status_of
-from controller.daemon.server_process import Front
+from controller.daemon.server_process import ServerProcess
 from controller.model.channels import Row
 from controller.model.events import Event, Order
 from controller.model.memory import Memory
-from controller.store.state import Keeper
+from controller.store.state import StateSaver
 from drivers.clock import Clock
 from drivers.drive import Feedback, State
 from drivers.fieldbus import Fieldbus
@@ -53,23 +53,23 @@ class Recording(Protocol):
 
 
 class Daemon:
-    """One run of one site. With a `keeper` it carries on from the last, and takes orders."""
+    """One run of one site. With a `saver` it carries on from the last, and takes orders."""
 
     def __init__(
         self,
         site: Site,
         clock: Clock,
         *sinks: Sink,
-        keeper: Keeper | None = None,
-        front: Front | None = None,
+        saver: StateSaver | None = None,
+        servers: ServerProcess | None = None,
         source: str = "plant",
     ) -> None:
         self._site = site
         self._clock = clock
         self._sinks = sinks
-        self._keeper, self._front, self._source = keeper, front, source
-        self._fallible = [part for part in (*sinks, keeper, front) if isinstance(part, Fallible)]
-        self.engine = Engine(site, keeper.recall(clock.wall()) if keeper else None)
+        self._saver, self._servers, self._source = saver, servers, source
+        self._fallible = [part for part in (*sinks, saver, servers) if isinstance(part, Fallible)]
+        self.engine = Engine(site, saver.recall(clock.wall()) if saver else None)
         self._buses = Fieldbus(site, clock)
         self._recorders = [sink for sink in sinks if isinstance(sink, Recording)]
         self.orders: list[Order] = []
@@ -134,7 +134,7 @@ class Daemon:
         if dt > max(3 * self._site.settings.cycle, _CLOCK_STEP):
             troubles["pumpd", "overrun"] = f"{duration(dt)} passed between two cycles"
         orders, self.orders = self.orders, []
-        for desk in (self._keeper, self._front):
+        for desk in (self._saver, self._servers):
             orders += desk.take_orders() if desk else []
         for order in orders:
             self.engine.obey(order)
@@ -149,17 +149,17 @@ class Daemon:
         return outcome.commands
 
     def _publish(self, outcome: Outcome, time: float, troubles: Troubles) -> None:
-        keeper, memory = self._keeper, self.engine.memory
-        saving = keeper and (bool(outcome.events) or keeper.due(memory))
-        if saving or self._front:
+        saver, memory = self._saver, self.engine.memory
+        saving = saver and (bool(outcome.events) or saver.due(memory))
+        if saving or self._servers:
             memory.status = status_of(
                 self._site, self.engine, outcome.row, time, self._buses.units, troubles
             )
             memory.status["source"] = self._source
-        if self._front:
-            self._front.publish(memory.status)
-        if keeper:
-            keeper.remember(memory, time, save=bool(saving))
+        if self._servers:
+            self._servers.publish(memory.status)
+        if saver:
+            saver.remember(memory, time, save=bool(saving))
 
     async def _leave(self) -> list[str]:
         """Carries out `on_exit`, and returns the pumps that did not confirm it."""

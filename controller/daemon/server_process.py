@@ -23,7 +23,7 @@ _LAST_WAIT = 3.0
 _WAITING_ORDERS = 1000
 
 
-class Front:
+class ServerProcess:
     def __init__(self, site: Site, secret: str | None) -> None:
         self._greeting = {
             "path": str(site.path.absolute()),
@@ -36,7 +36,7 @@ class Front:
         self._fresh, self._closing = threading.Event(), threading.Event()
         self._failure: str | None = None
         self._process: subprocess.Popen[str] | None = None
-        self._thread = threading.Thread(target=self._supervise, name="front", daemon=True)
+        self._thread = threading.Thread(target=self._supervise, name="servers", daemon=True)
         self._thread.start()
 
     def publish(self, status: Status) -> None:
@@ -98,11 +98,11 @@ class Front:
 
 
 @contextmanager
-def fronting(site: Site, secret: str | None) -> Iterator[Front | None]:
+def server_process(site: Site, secret: str | None) -> Iterator[ServerProcess | None]:
     """`None` if the site serves nothing."""
-    front = Front(site, secret) if site.web.listen or site.modbus_server else None
+    servers = ServerProcess(site, secret) if site.web.listen or site.modbus_server else None
     try:
-        yield front
+        yield servers
     finally:
-        if front:
-            front.close()
+        if servers:
+            servers.close()

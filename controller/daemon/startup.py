@@ -8,15 +8,15 @@ from config.errors import InputError
 from config.site import Site
 from controller.daemon.host import sole_commander
 from controller.daemon.runner import Daemon, Sink
-from controller.daemon.server_process import fronting
-from controller.store.state import StateFolder, keeping, refuse_lost_lockouts
+from controller.daemon.server_process import server_process
+from controller.store.state import StateFolder, refuse_lost_lockouts, saving_state
 from controller.store.writer import Origin, new_run
 from drivers.clock import Clock
 from drivers.extras import require_bacnet
 
 
 @contextmanager
-def assembled(
+def started_daemon(
     site: Site, clock: Clock, *sinks: Sink, label: str = "", source: Origin = "plant"
 ) -> Iterator[Daemon]:
     site.require_devices()
@@ -26,12 +26,12 @@ def assembled(
     with (
         new_run(site, clock.wall(), label, source) as log,
         sole_commander(site),
-        keeping(site.database, source != "plant") as keeper,
-        fronting(site, secret) as front,
+        saving_state(site.database, source != "plant") as saver,
+        server_process(site, secret) as servers,
     ):
-        with suppress(OSError):  # The keeper raises the alarm.
+        with suppress(OSError):  # The saver raises the alarm.
             StateFolder(site.database).keep_proof(secret)
-        yield Daemon(site, clock, log, *sinks, keeper=keeper, front=front, source=source)
+        yield Daemon(site, clock, log, *sinks, saver=saver, servers=servers, source=source)
 
 
 def _secret(site: Site) -> str | None:

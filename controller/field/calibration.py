@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from config.site import Site
-from controller.field.sweep import Point
+from controller.field.sweep import SweepPoint
 from controller.hydraulics.floor import Floor, no_flow_speed
 from controller.hydraulics.losses import Array
 from controller.hydraulics.table import PumpTable, split_flow
@@ -42,7 +42,7 @@ class Survey:
     unknown: list[str] = field(default_factory=list)
 
 
-def survey(site: Site, name: str, points: Sequence[Point], logged: bool = False) -> Survey:
+def survey(site: Site, name: str, points: Sequence[SweepPoint], logged: bool = False) -> Survey:
     """`logged` points were taken under control, and not at speeds that a sweep set."""
     loop, result = site.loops[name], Survey()
     points = [point for point in points if point.steady and point.flow > 0]
@@ -78,7 +78,7 @@ def survey(site: Site, name: str, points: Sequence[Point], logged: bool = False)
 
 
 def _fit_system(
-    site: Site, name: str, points: Sequence[Point], logged: bool, result: Survey
+    site: Site, name: str, points: Sequence[SweepPoint], logged: bool, result: Survey
 ) -> None:
     """Less a remote pressure, the head is lift plus the mains' loss, whatever valves do."""
     loop, (design_flow, design_head) = site.loops[name], site.design_point(site.loops[name])
@@ -125,7 +125,7 @@ def _fit_system(
     )
 
 
-def _fit_pumps(site: Site, name: str, points: Sequence[Point], result: Survey) -> None:
+def _fit_pumps(site: Site, name: str, points: Sequence[SweepPoint], result: Survey) -> None:
     loop = site.loops[name]
     pumps = {pump: site.pumps[pump].model_copy(update={"calibration": None}) for pump in loop.pumps}
     tables = {pump: PumpTable(data, site.weight) for pump, data in pumps.items()}

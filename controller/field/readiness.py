@@ -4,8 +4,8 @@ from copy import deepcopy
 
 from config.errors import InputError
 from config.site import Site
+from controller.control.decision import Mode
 from controller.control.engine import Engine
-from controller.control.loop import Mode
 from controller.model.memory import Memory
 from drivers.clock import Clock
 from drivers.drive import State

@@ -21,7 +21,7 @@ _ABOVE_FLOOR = 0.02
 _BLOCK_TIME, _MOST_BLOCKS = 60.0, 3000
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """In SI. What is not measured is NaN."""
 
     speeds: dict[str, float]
@@ -36,10 +36,10 @@ def sweep(
     start: Sample,
     steps: int,
     span: tuple[float, float],
-    tell: Callable[[Point], None],
-) -> Generator[float, Sample, list[Point]]:
+    tell: Callable[[SweepPoint], None],
+) -> Generator[float, Sample, list[SweepPoint]]:
     """Upwards, so that it can stop short of the pressure limit."""
-    low, points = max(span[0], start.floor + _ABOVE_FLOOR), list[Point]()
+    low, points = max(span[0], start.floor + _ABOVE_FLOOR), list[SweepPoint]()
     if span[1] - low < _ABOVE_FLOOR:
         raise AbortError("there is no room between the floor and the highest speed.")
     last = None
@@ -54,7 +54,7 @@ def sweep(
     return points
 
 
-def _settled(speed: float) -> Generator[float, Sample, tuple[Point, Sample]]:
+def _settled(speed: float) -> Generator[float, Sample, tuple[SweepPoint, Sample]]:
     samples = [(yield speed)]
     while True:
         samples.append((yield speed))
@@ -72,7 +72,7 @@ def _settled(speed: float) -> Generator[float, Sample, tuple[Point, Sample]]:
                 p: float(np.mean([s.speeds.get(p, 0.0) for s in window])) for p in window[-1].speeds
             }
             pressure, flow, head, power = _means(values)[1:].tolist()
-            return Point(speeds, pressure, flow, head, power, bool(steady)), samples[-1]
+            return SweepPoint(speeds, pressure, flow, head, power, bool(steady)), samples[-1]
 
 
 def _means(values: Array) -> Array:
@@ -80,7 +80,7 @@ def _means(values: Array) -> Array:
         return np.asarray(np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
 
 
-def points_in(log: Log, site: Site, name: str) -> list[Point]:
+def points_in(log: Log, site: Site, name: str) -> list[SweepPoint]:
     """The means of minutes whose speeds were like those of the minute before."""
     pumps, points = site.loops[name].pumps, []
     speeds = [Channel(f"{pump}.speed", Kind.RATIO) for pump in pumps]
@@ -103,5 +103,5 @@ def points_in(log: Log, site: Site, name: str) -> list[Point]:
             running = {
                 pump: n for pump, n in zip(pumps, speed[at].tolist(), strict=True) if n > TURNING
             }
-            points.append(Point(running, *values[at].tolist()))
+            points.append(SweepPoint(running, *values[at].tolist()))
     return points[:: len(points) // _MOST_BLOCKS + 1]

@@ -1,4 +1,4 @@
-"""Flies one loop through a test, by overrides that pass the gate, and hands it back as it was."""
+"""Takes one loop through a test, by overrides that pass the gate, and hands it back as it was."""
 
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -7,8 +7,9 @@ from typing import Generic, NamedTuple, TypeVar
 from config.site import Site
 from config.units import Kind, conversion
 from controller.control.alarms.conditions import FAULT
+from controller.control.decision import Mode
 from controller.control.engine import Engine
-from controller.control.loop import LoopController, Mode
+from controller.control.loop import LoopController
 from controller.model.channels import Channel, Row, channel
 from controller.model.events import Event, Order
 from controller.model.memory import Override
@@ -16,7 +17,7 @@ from drivers.drive import State
 from drivers.reading import Reading
 
 T = TypeVar("T")
-_ROLL_CALL, _LONGEST_START, _LONGEST_RETURN = 10.0, 150.0, 90.0
+_FIRST_FEEDBACK_WAIT, _LONGEST_START, _LONGEST_RETURN = 10.0, 150.0, 90.0
 _SETTLED_FOR, _SETTLED = 15.0, 0.05
 _LONGEST_STEP = 600.0
 _THERE, _NOTABLY = 0.003, 0.01
@@ -54,7 +55,7 @@ def _is_at(sample: Sample, speed: float) -> bool:
     return max(abs(sample.speed - target), abs(sample.command - target)) < _THERE
 
 
-class Pilot(Generic[T]):
+class FieldTestRunner(Generic[T]):
     """A sink. Once `attach`ed, it ends with a `result`, or with the reason why it `aborted`."""
 
     def __init__(
@@ -68,7 +69,7 @@ class Pilot(Generic[T]):
         """`limits` are the highest pressures, by point."""
         self._site, self._name, self._loop = site, name, site.loops[name]
         self._limits, self._procedure, self._tell = limits, procedure, tell
-        self._script = self._fly()
+        self._script = self._run()
         next(self._script)
         self._time, self._ordered = 0.0, math.nan
         self._leaving = False
@@ -101,11 +102,11 @@ class Pilot(Generic[T]):
         except StopIteration:
             self._stop()
 
-    def _fly(self) -> Generator[None, Row, None]:
+    def _run(self) -> Generator[None, Row, None]:
         row = yield
         began, found = self._time, None
         try:
-            while State.UNKNOWN in self._states(row) and self._time - began < _ROLL_CALL:
+            while State.UNKNOWN in self._states(row) and self._time - began < _FIRST_FEEDBACK_WAIT:
                 row = yield
             if State.UNKNOWN in self._states(row):
                 raise AbortError("a drive cannot be read.")
@@ -133,7 +134,7 @@ class Pilot(Generic[T]):
             sample = self._checked((yield), testing=False)
             if (
                 not sample.speeds
-                or abs(self._controller.shortfall) > _SETTLED
+                or abs(self._controller.decision.shortfall) > _SETTLED
                 or abs(sample.speed - sample.command) > 0.01
             ):
                 unsettled = self._time
@@ -219,7 +220,7 @@ class Pilot(Generic[T]):
             max(
                 controller.decision.floor * controller.ratios[lead], site.pumps[lead].speed_range[0]
             ),
-            controller.aim.measured if controller.aim else None,
+            controller.decision.aim.measured if controller.decision.aim else None,
             value(name, "pressure", Kind.PRESSURE),
             value(name, "flow", Kind.FLOW),
             value(name, "head", Kind.HEAD),

@@ -21,7 +21,7 @@ _TYPICAL_RESET_MIN = 1 / 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class OptionResult:
     """One option. A figure that cannot be had is NaN, and `note` says why."""
 
     name: OptionName
@@ -51,7 +51,7 @@ class Outcome:
         )
 
 
-def weigh(model: LoopModel, options: Options, flow: Array, seconds: Array) -> list[Outcome]:
+def weigh(model: LoopModel, options: Options, flow: Array, seconds: Array) -> list[OptionResult]:
     """Every option, for a year with `seconds` at each `flow`. At no flow the pumps are off."""
     ways, seconds = _Ways(model, options, flow[flow > 0]), seconds[flow > 0]
     outcomes = []
@@ -61,7 +61,7 @@ def weigh(model: LoopModel, options: Options, flow: Array, seconds: Array) -> li
             short = model.site.display(float(ways.flow[np.isnan(power)].min()), Kind.FLOW)
             power, note = None, f"cannot deliver {short} at the head needed"
         outcomes.append(
-            Outcome(
+            OptionResult(
                 name, note, math.nan if power is None else float(seconds @ power) / JOULES_A_KWH
             )
         )

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from controller.model.events import Order
 from controller.outputs import register_map as registers
 from controller.outputs.register_map import BLOCK, FIRST_LOOP, FIRST_PUMP, NONE
-from controller.outputs.status_cache import Board
+from controller.outputs.status_cache import StatusCache
 
 MOST_CLIENTS, MOST_REQUESTS = 16, 1000
 IDLE_TIME = 600.0
@@ -23,9 +23,9 @@ class _RefusalError(Exception):
 
 
 class ModbusServer:
-    def __init__(self, board: Board) -> None:
-        assert board.site.modbus_server, "the site has a server"
-        self._board, self._site, self._keys = board, board.site, board.site.modbus_server
+    def __init__(self, cache: StatusCache) -> None:
+        assert cache.site.modbus_server, "the site has a server"
+        self._cache, self._site, self._keys = cache, cache.site, cache.site.modbus_server
         self._writers = [ipaddress.ip_network(writer) for writer in self._keys.writers]
         self._clients: list[asyncio.StreamWriter] = []
         self._sent: dict[tuple[str, str], tuple[float | None, float]] = {}
@@ -82,9 +82,9 @@ class ModbusServer:
         return ("site", "") if address < BLOCK else (table, names[place])
 
     def _read(self, address: int, count: int) -> list[int]:
-        (table, name), status = self._owner(address, count), self._board.status
+        (table, name), status = self._owner(address, count), self._cache.status
         if table == "site":
-            block = registers.site_block(status, self._board.cycles % 0x10000)
+            block = registers.site_block(status, self._cache.cycles % 0x10000)
         elif status is None or status["stale"]:
             raise _RefusalError(_FAILURE)  # Old values must not pass for live ones.
         else:
@@ -105,16 +105,16 @@ class ModbusServer:
             if what is None or (what not in keys.writable and word != NONE):
                 raise _RefusalError(_ADDRESS)
             values[what] = None if word == NONE else self._value(name, what, word)
-        if (self._board.status or {"stale": True})["stale"]:
+        if (self._cache.status or {"stale": True})["stale"]:
             raise _RefusalError(_FAILURE)
-        now, pause = self._board.clock(), _REFRESH_SHARE * keys.expire
+        now, pause = self._cache.clock(), _REFRESH_SHARE * keys.expire
         for what, value in values.items():
             last, at = self._sent.get((name, what), (None, -math.inf))
             if (
                 value != last or now - at >= pause
             ):  # A master may repeat itself many times a second.
                 self._sent[name, what] = value, now
-                self._board.send(
+                self._cache.send(
                     Order(
                         "remote", name, what, f"the master at {client}", value, keys.expire + pause
                     )

@@ -12,7 +12,7 @@ _LEAST_PATIENCE = 5.0
 
 
 @dataclass
-class Board:
+class StatusCache:
     site: Site
     secret: str | None
     send: Callable[[Order], None]

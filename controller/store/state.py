@@ -119,7 +119,7 @@ def write_whole(path: Path, data: bytes) -> None:
     draft.replace(path)
 
 
-class Keeper:
+class StateSaver:
     """Tends the folder from a thread, so that the disk cannot delay the cycle."""
 
     def __init__(self, folder: StateFolder) -> None:
@@ -205,7 +205,7 @@ class Keeper:
 
 def refuse_lost_lockouts(site: Site) -> None:
     """Renaming a pump must not set it free."""
-    with suppress(OSError):  # `keeping` words that.
+    with suppress(OSError):  # `saving_state` words that.
         for name in StateFolder(site.database).lockouts() if site.controls else ():
             if name not in site.pumps:
                 raise InputError(
@@ -215,17 +215,17 @@ def refuse_lost_lockouts(site: Site) -> None:
 
 
 @contextmanager
-def keeping(database: Path, simulated: bool = False) -> Iterator[Keeper]:
+def saving_state(database: Path, simulated: bool = False) -> Iterator[StateSaver]:
     """Raises `RunError` if the lockouts cannot be read: no pump may start on a guess."""
     folder = StateFolder(database, simulated)
     try:
-        keeper = Keeper(folder)
+        saver = StateSaver(folder)
     except OSError as error:
         raise RunError(
             f"{folder.path}: cannot be read: {error.strerror}. It holds the pumps' lockouts. "
             "Give this user access to it."
         ) from error
     try:
-        yield keeper
+        yield saver
     finally:
-        keeper.close()
+        saver.close()

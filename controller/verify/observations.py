@@ -13,7 +13,7 @@ from config.display import duration
 from config.units import JOULES_A_KWH, RATED, Kind, Quantity
 from controller.hydraulics.losses import Array, Mask
 from controller.hydraulics.models import LoopModel
-from controller.verify.campaign.estimate import Turn
+from controller.verify.campaign.estimate import MeasuredPeriod
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Observations:
     """What a speed of 1 stands for. With no site, that is the highest speed seen."""
     columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """For each role, the name of its source and the unit that it was in."""
-    turns: Sequence[Turn] = ()
+    turns: Sequence[MeasuredPeriod] = ()
     """The periods of a campaign, if the log holds one."""
     notes: Sequence[str] = ()
     dropped: Mapping[str, int] = field(default_factory=dict)

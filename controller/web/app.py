@@ -19,10 +19,10 @@ from starlette.types import ASGIApp
 from config.errors import InputError, listed, suggest
 from controller.orders.parsing import order_for
 from controller.outputs.metrics import metrics
-from controller.outputs.status_cache import Board
+from controller.outputs.status_cache import StatusCache
 from controller.store.state import StateFolder
 from controller.web.downloads import download
-from controller.web.guard import Doorkeeper, HostGuard, refuse_other_sites
+from controller.web.guard import HostGuard, OrderGuard, refuse_other_sites
 from controller.web.plant_data import PERIODS, description, trend
 
 LARGEST_BODY = 4096
@@ -44,25 +44,25 @@ class Command(BaseModel):
 
 
 class _Routes:
-    def __init__(self, board: Board) -> None:
-        self._board, self._site = board, board.site
-        self._door = Doorkeeper(board.secret, board.clock)
-        self._description = description(board.site, bool(board.secret))
+    def __init__(self, cache: StatusCache) -> None:
+        self._cache, self._site = cache, cache.site
+        self._guard = OrderGuard(cache.secret, cache.clock)
+        self._description = description(cache.site, bool(cache.secret))
         self._reading, self._readers = asyncio.Lock(), 0
 
     async def status(self, request: Request) -> Response:
-        if (status := self._board.status) is None:
+        if (status := self._cache.status) is None:
             raise HTTPException(503, "pumpd is starting.")
         return JSONResponse(status)
 
     async def health(self, request: Request) -> Response:
         """It says that pumpd works, and not that the plant does."""
-        status = self._board.status
+        status = self._cache.status
         word = "starting" if status is None else "stale" if status["stale"] else "ok"
         return JSONResponse({"status": word}, 200 if word == "ok" else 503)
 
     async def metrics(self, request: Request) -> Response:
-        return Response(metrics(self._board.status), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        return Response(metrics(self._cache.status), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def site(self, request: Request) -> Response:
         return JSONResponse(self._description)
@@ -92,7 +92,7 @@ class _Routes:
         )
 
     async def command(self, request: Request) -> Response:
-        client = self._door.admit(request)
+        client = self._guard.admit(request)
         try:
             command = Command.model_validate_json(await _body(request))
         except ValidationError as error:
@@ -108,10 +108,10 @@ class _Routes:
         )
         if order.action in ("lock_out", "release"):
             await run_in_threadpool(StateFolder(self._site.database).give, order)
-        elif (self._board.status or {"stale": True})["stale"]:
+        elif (self._cache.status or {"stale": True})["stale"]:
             raise HTTPException(503, "pumpd's cycle is not running, so nothing was done.")
         else:
-            self._board.send(order)
+            self._cache.send(order)
         return JSONResponse({"accepted": command.action}, 202)
 
 
@@ -150,8 +150,8 @@ async def _refusal(request: Request, error: Exception) -> Response:
     return JSONResponse({"error": str(error)}, 400 if isinstance(error, InputError) else 500)
 
 
-def make_app(board: Board) -> ASGIApp:
-    routes, plotly = _Routes(board), find_spec("plotly")
+def make_app(cache: StatusCache) -> ASGIApp:
+    routes, plotly = _Routes(cache), find_spec("plotly")
     assert plotly and plotly.origin, "Plotly is a dependency"
     script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
     app = Starlette(
@@ -170,4 +170,4 @@ def make_app(board: Board) -> ASGIApp:
         ],
         exception_handlers=dict.fromkeys((HTTPException, InputError, OSError), _refusal),
     )
-    return HostGuard(app, board.site.web)
+    return HostGuard(app, cache.site.web)

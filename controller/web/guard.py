@@ -82,7 +82,7 @@ class Limiter:
             self._times.popitem(last=False)
 
 
-class Doorkeeper:
+class OrderGuard:
     """The secret travels in a header, which no other site's page can set. There is no cookie."""
 
     def __init__(self, secret: str | None, clock: Callable[[], float]) -> None:

@@ -46,7 +46,8 @@ def test_the_log_exports_compares_and_replays(pumpd, folder):
     assert_whole(pumpd, folder)
     log = folder / "plant.sqlite"
     assert json.loads(pumpd("compare", log, "--run", "1", "--json").out)["rows"]["read"] == 90
-    assert json.loads(pumpd("replay", log, "--json").out)["cycles"] == 90 + 20
+    replayed = json.loads(pumpd("replay", log, "--json").out)
+    assert (replayed["cycles"], replayed["differing"]) == (90 + 20, 0)
 
 
 def test_its_site_runs_on_into_the_same_log_with_its_memory(pumpd, folder):

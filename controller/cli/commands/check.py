@@ -6,18 +6,18 @@ from controller.cli.output import print_json, print_text, say
 
 def check(site_file: SiteFile, json: Json = False) -> None:
     """Check a site file offline. It explains the floor, the gains and each failure."""
-    from controller.commissioning import explain_site as briefing
+    from controller.commissioning import explain_site as explain_site
     from drivers.catalogue import load_site
 
     site = load_site(site_file)
     if json:
-        print_json(briefing.as_json(site))
+        print_json(explain_site.as_json(site))
         return
-    for heading, lines in briefing.sections(site):
+    for heading, lines in explain_site.sections(site):
         print(heading)
         for label, text in lines:
             print_text(text, f"  {label:<15} ")
         print(flush=True)
-    for warning in briefing.warnings(site):
+    for warning in explain_site.warnings(site):
         say(f"Warning: {warning}")
     print(f"{site.path} is valid.")

@@ -17,7 +17,7 @@ from controller.cli.output import print_json, print_table, print_text
 if TYPE_CHECKING:
     from config.options import Options
     from config.site import Site
-    from controller.hydraulics.options import Outcome
+    from controller.hydraulics.options import OptionResult
 
 
 def options(
@@ -98,7 +98,7 @@ def _overridden(
 ) -> "Options":
     """The site's `[options]`, with the flags checked as its keys are and laid over it."""
     from config.options import Options, check_options
-    from config.schema import Faults, validate
+    from config.schema import FileFaults, validate
 
     def number(text: str) -> float | str:
         return float(text) if re.fullmatch(r"\s*-?\d*\.?\d+\s*", text) else text
@@ -112,7 +112,7 @@ def _overridden(
     given = {key: value for key, value in given.items() if value or value == 0}
     for entry in (entry for entry in bins if "=" not in entry):
         raise InputError(f'--bin: "{entry}" has no time. Write, for example, "50 %=2000 h".')
-    faults = Faults("")
+    faults = FileFaults("")
     typed = validate(Options, given, faults, site.settings.density)
     check_options(typed, faults)
     try:
@@ -124,7 +124,7 @@ def _overridden(
     return site.options.model_copy(update=changes)
 
 
-def _as_json(outcome: "Outcome") -> dict[str, Any]:
+def _as_json(outcome: "OptionResult") -> dict[str, Any]:
     return {
         "annual_kwh": outcome.kwh,
         "saved_kwh": outcome.saved_kwh,
@@ -136,8 +136,8 @@ def _as_json(outcome: "Outcome") -> dict[str, Any]:
     }
 
 
-def _print(outcomes: list["Outcome"], settings: "Options", notes: list[str]) -> None:
-    def payback(outcome: "Outcome") -> str:
+def _print(outcomes: list["OptionResult"], settings: "Options", notes: list[str]) -> None:
+    def payback(outcome: "OptionResult") -> str:
         years = outcome.payback
         return "" if math.isnan(years) else "never" if math.isinf(years) else f"{years:.1f} years"
 

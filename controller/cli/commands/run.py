@@ -31,7 +31,7 @@ def run(
     from controller.cli.service import Narrator, SpeedFeed, messages_to_stderr, on_stop_signal
     from controller.daemon.host import ServiceManager
     from controller.daemon.runner import Sink
-    from controller.daemon.startup import assembled
+    from controller.daemon.startup import started_daemon
     from controller.store.writer import Origin
     from drivers.catalogue import load_site
     from drivers.clock import SystemClock, run_precisely
@@ -52,7 +52,7 @@ def run(
                 sinks.append(SpeedFeed(site, turn))
             origin: Origin = "bench" if bench else "simulated" if simulated else "plant"
             daemon = stack.enter_context(
-                assembled(wired, clock, *sinks, label=label, source=origin)
+                started_daemon(wired, clock, *sinks, label=label, source=origin)
             )
             on_stop_signal(daemon.stop)
             say(f"Logging to {site.database}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from config.errors import InputError
-from controller.cli import field_test as flight
+from controller.cli import field_test as field_test
 from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity, refuse
 from controller.cli.output import say
 
@@ -25,9 +25,9 @@ def sweep(
     highest: Annotated[
         str | None, typer.Option(metavar="SPEED", help="Default: max_speed.")
     ] = None,
-    max_pressure: flight.MaxPressure = None,
-    yes: flight.Yes = False,
-    rehearse: flight.Rehearse = False,
+    max_pressure: field_test.MaxPressure = None,
+    yes: field_test.Yes = False,
+    rehearse: field_test.Rehearse = False,
     simulated: Simulated = False,
     json: Json = False,
 ) -> None:
@@ -64,17 +64,17 @@ def sweep(
     )
     if not low < high <= pump.speed_range[1] + 1e-9:
         raise InputError("--lowest must be below --highest, and that at most the pump's max_speed.")
-    limits = flight.limits_of(site, name, max_pressure, _USUAL_LIMIT)
+    limits = field_test.limits_of(site, name, max_pressure, _USUAL_LIMIT)
     plan = (
         f"This runs {name} at up to {steps} speeds, from {f'{low:.0%}' if lowest else 'its floor'} "
         f"to {high:.0%}, for up to {duration(sweeper.LONGEST_WAIT)} each. Loads may go short."
     )
 
-    def tell(point: sweeper.Point) -> None:
+    def tell(point: sweeper.SweepPoint) -> None:
         say("  " + ", ".join(filter(None, point_cells(site, point))))
 
     test = partial(sweeper.sweep, steps=steps, span=(low, high), tell=tell)
-    points = flight.fly(site, name, "sweep", plan, limits, test, yes, rehearse, simulated)
+    points = field_test.run_test(site, name, "sweep", plan, limits, test, yes, rehearse, simulated)
     if len(points) < steps:
         say(f"It stopped after {len(points)} speed(s), to stay below the pressure limit.")
     origin = "simulated sweep" if rehearse or simulated else "sweep"

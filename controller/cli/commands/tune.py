@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError, RunError
 from config.units import Kind
-from controller.cli import field_test as flight
+from controller.cli import field_test as field_test
 from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity
 from controller.cli.output import print_json, toml_key
 
@@ -20,9 +20,9 @@ def tune(
     site_file: SiteFile,
     loop: LoopName = None,
     step: Annotated[str, typer.Option(metavar="SHARE", help="Of rated speed: 2 to 10 %.")] = "6 %",
-    max_pressure: flight.MaxPressure = None,
-    yes: flight.Yes = False,
-    rehearse: flight.Rehearse = False,
+    max_pressure: field_test.MaxPressure = None,
+    yes: field_test.Yes = False,
+    rehearse: field_test.Rehearse = False,
     simulated: Simulated = False,
     json: Json = False,
 ) -> None:
@@ -47,12 +47,12 @@ def tune(
         raise InputError(
             f"{site.path}: tune needs a pressure or flow loop, and a cycle of 5 s or less."
         )
-    limits = flight.limits_of(site, name, max_pressure, _USUAL_LIMIT)
+    limits = field_test.limits_of(site, name, max_pressure, _USUAL_LIMIT)
     top = min(site.pumps[pump].speed_range[1] for pump in own.pumps)
     time = duration(tuner.BASELINE + tuner.PLATEAUS * tuner.PLATEAU)
     plan = f"This steps the speed of {name} by up to {size:.0%} and back, twice, over {time}."
     test = partial(tuner.step_test, size=size, top=top)
-    samples = flight.fly(site, name, "tune", plan, limits, test, yes, rehearse, simulated)
+    samples = field_test.run_test(site, name, "tune", plan, limits, test, yes, rehearse, simulated)
     try:
         process = tuner.identify(samples, site.settings.cycle)
     except AbortError as error:

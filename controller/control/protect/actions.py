@@ -7,7 +7,7 @@ from config.site import Site
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle, Lasting
 from controller.control.protect.diagnosis import Symptom
-from controller.control.pumps.start_limits import Usage
+from controller.control.pumps.start_limits import StartLimits
 
 _SLOWING, _RECOVERY = 0.004, 0.0003
 _FREE = 0.03
@@ -21,8 +21,10 @@ _EXPLAINED_BY = {
 
 
 class Protector:
-    def __init__(self, site: Site, name: str, alarms: Alarms, usage: Mapping[str, Usage]) -> None:
-        self._alarms, self._usage, self._acts = alarms, usage, site.controls
+    def __init__(
+        self, site: Site, name: str, alarms: Alarms, limits: Mapping[str, StartLimits]
+    ) -> None:
+        self._alarms, self._limits, self._acts = alarms, limits, site.controls
         self._pumps, self._keys = site.loops[name].pumps, site.loops[name].protection
         self._eased, self.slowing = Lasting(), False
         self.ceiling = math.inf
@@ -41,7 +43,7 @@ class Protector:
             slow = slow or (action == "slow" and (confirmed or self.ceiling < math.inf))
             if action == "stop" and confirmed:
                 for pump in [subject] if subject in self._pumps else self._pumps:
-                    self._usage[pump].protect(code)
+                    self._limits[pump].protect(code)
         self.slowing = slow
         eased = self._eased(not slow, cycle.dt, _EASED_AFTER)
         if slow:  # From the speed applied, so that it cannot wind down below the floor.
@@ -51,5 +53,5 @@ class Protector:
         else:
             self.ceiling = math.inf
         for pump in self._pumps if self._acts else ():
-            if stopped_by := self._usage[pump].protected(keys.retry):
+            if stopped_by := self._limits[pump].protected(keys.retry):
                 self._alarms.report(pump, "protection_stop", f"stopped for {stopped_by}")

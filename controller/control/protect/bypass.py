@@ -3,7 +3,7 @@
 from config.loops import Loop
 from config.site import Site
 from controller.control.cycle import Cycle
-from controller.control.sensing.operating_point import Water
+from controller.control.sensing.operating_point import OperatingPoint
 
 MARGIN = 1.1
 _OPENING_TIME, _CLOSING_TIME = 60.0, 120.0
@@ -16,18 +16,20 @@ class Bypass:
         self._site, self._loop = site, loop
         self.position: float | None = None
 
-    def update(self, cycle: Cycle, water: Water) -> float | None:
+    def update(self, cycle: Cycle, operating: OperatingPoint) -> float | None:
         """The valve's position, or `None` until the plant and the valve have been read."""
         if self.position is None:
             self.position = cycle.snapshot[str(self._loop.protection.bypass)].value
         if self.position is None:
             return None
-        least = [(self._site.pumps[name].min_flow or 0.0) * n for name, n in water.speeds.items()]
-        if not least and water.complete:
+        least = [
+            (self._site.pumps[name].min_flow or 0.0) * n for name, n in operating.speeds.items()
+        ]
+        if not least and operating.complete:
             self.position = 1.0
-        elif least and water.flow is not None:
+        elif least and operating.flow is not None:
             wanted = MARGIN * (max(least) if self._loop.arrangement == "series" else sum(least))
-            error = max(1 - water.flow / wanted, -1.0)
+            error = max(1 - operating.flow / wanted, -1.0)
             self.position += error * cycle.dt / (_OPENING_TIME if error > 0 else _CLOSING_TIME)
         self.position = min(max(self.position, 0.0), 1.0)
         return self.position

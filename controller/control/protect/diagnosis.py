@@ -10,7 +10,7 @@ from config.protection import Diagnosis
 from config.site import Site
 from config.units import Kind
 from controller.control.cycle import Cycle, Smooth
-from controller.control.sensing.operating_point import Water
+from controller.control.sensing.operating_point import OperatingPoint
 from controller.hydraulics.table import PumpTable, split_flow
 
 _NO_FLOW = 0.04
@@ -54,7 +54,7 @@ class Swings:
         return len(self._turns)
 
 
-class Diagnostician:
+class Diagnostics:
     def __init__(self, site: Site, name: str, tables: Mapping[str, PumpTable]) -> None:
         self._site, self._name, self._tables, self._show = site, name, tables, site.display
         self._loop = loop = site.loops[name]
@@ -69,51 +69,55 @@ class Diagnostician:
         self._of_pumps: list[Symptom] = []
         self._age, self._judged = 0.0, set[str]()
 
-    def __call__(self, cycle: Cycle, water: Water, pressed: str | None) -> list[Symptom]:
+    def __call__(
+        self, cycle: Cycle, operating: OperatingPoint, pressed: str | None
+    ) -> list[Symptom]:
         """`pressed` is the cause, if the floor holds the pressure up."""
-        found = list(self._of_loop(cycle, water))
+        found = list(self._of_loop(cycle, operating))
         if pressed:
             found.append(Symptom(self._name, "floor_too_high", pressed))
         self._age += cycle.dt
-        if self._age >= _PUMPS_EVERY or water.speeds.keys() != self._judged:
-            self._of_pumps = self._pumps(cycle, water, self._age)
-            self._age, self._judged = 0.0, set(water.speeds)
+        if self._age >= _PUMPS_EVERY or operating.speeds.keys() != self._judged:
+            self._of_pumps = self._pumps(cycle, operating, self._age)
+            self._age, self._judged = 0.0, set(operating.speeds)
         return [symptom for symptom in found + self._of_pumps if symptom.code in self.made]
 
-    def _pumps(self, cycle: Cycle, water: Water, dt: float) -> list[Symptom]:
+    def _pumps(self, cycle: Cycle, operating: OperatingPoint, dt: float) -> list[Symptom]:
         found: list[Symptom] = []
         lows = highs = {}
-        if water.bounds and water.speeds and water.complete:
+        if operating.bounds and operating.speeds and operating.complete:
             in_series = self._loop.arrangement == "series"
-            lows = highs = split_flow(self._tables, water.speeds, water.bounds.low, in_series)
-            if water.bounds.high != water.bounds.low:
-                highs = split_flow(self._tables, water.speeds, water.bounds.high, in_series)
-        for name, speed in water.speeds.items():
+            lows = highs = split_flow(
+                self._tables, operating.speeds, operating.bounds.low, in_series
+            )
+            if operating.bounds.high != operating.bounds.low:
+                highs = split_flow(self._tables, operating.speeds, operating.bounds.high, in_series)
+        for name, speed in operating.speeds.items():
             if not cycle.feedback[name].turns:
                 continue  # It is coasting.
-            found += self._of_motor(name, speed, water)
+            found += self._of_motor(name, speed, operating)
             if name in lows:
                 found += self._of_flow(name, speed, lows[name], highs[name])
                 found += self._of_suction(name, speed, lows[name], cycle)
-                found += self._of_power(name, speed, lows[name], water, dt)
+                found += self._of_power(name, speed, lows[name], operating, dt)
         return found
 
-    def _of_loop(self, cycle: Cycle, water: Water) -> Iterator[Symptom]:
+    def _of_loop(self, cycle: Cycle, operating: OperatingPoint) -> Iterator[Symptom]:
         loop, show = self._loop, self._show
-        for point in loop.pressures if self._limits.max_pressure and water.speeds else ():
+        for point in loop.pressures if self._limits.max_pressure and operating.speeds else ():
             value = cycle.read(point, Kind.PRESSURE).value
             if value is not None and value > (self._limits.max_pressure or 0.0):
                 yield Symptom(
                     self._name, "high_pressure", f"{point} reads {show(value, Kind.PRESSURE)}"
                 )
-        if loop.primary and water.flow is not None and water.speeds:
+        if loop.primary and operating.flow is not None and operating.speeds:
             made = cycle.read(self._site.loops[loop.primary].flow, Kind.FLOW).value
-            if made is not None and water.flow > _REVERSE_FLOW * made + self._trickle:
-                drawn, given = (show(flow, Kind.FLOW) for flow in (water.flow, made))
+            if made is not None and operating.flow > _REVERSE_FLOW * made + self._trickle:
+                drawn, given = (show(flow, Kind.FLOW) for flow in (operating.flow, made))
                 cause = f"draws {drawn}, and {loop.primary} makes {given}"
                 yield Symptom(self._name, "reverse_flow", cause)
-        same, self._running = self._running == water.speeds.keys(), set(water.speeds)
-        varied = (n for name, n in water.speeds.items() if not self._site.pumps[name].starter)
+        same, self._running = self._running == operating.speeds.keys(), set(operating.speeds)
+        varied = (n for name, n in operating.speeds.items() if not self._site.pumps[name].starter)
         if (
             count := self._swings(max(varied, default=None) if same else None, cycle.now)
         ) >= _SWINGS:
@@ -123,10 +127,10 @@ class Diagnostician:
     def _trickle(self) -> float:
         return _NO_FLOW * self._site.pumps[self._loop.pumps[0]].design_flow
 
-    def _of_motor(self, name: str, speed: float, water: Water) -> Iterator[Symptom]:
+    def _of_motor(self, name: str, speed: float, operating: OperatingPoint) -> Iterator[Symptom]:
         table, show = self._tables[name], self._show
-        if name in water.powers:
-            power, at = water.powers[name]
+        if name in operating.powers:
+            power, at = operating.powers[name]
             if power > table.drawn_for(_SERVICE_FACTOR * table.curve.losses.rating, at):
                 yield Symptom(
                     name, "overload", f"draws {show(power, Kind.POWER)}, beyond its motor"
@@ -135,13 +139,13 @@ class Diagnostician:
             return
         # Any sign that it moves water or makes head outweighs a low power.
         signs = []
-        if water.head is not None and len(water.speeds) == 1:
-            signs.append(water.head > _NO_HEAD * table.head(0.0, speed))
-        if self._loop.flow and water.flow is not None and len(water.speeds) == 1:
-            signs.append(water.flow > self._trickle)
+        if operating.head is not None and len(operating.speeds) == 1:
+            signs.append(operating.head > _NO_HEAD * table.head(0.0, speed))
+        if self._loop.flow and operating.flow is not None and len(operating.speeds) == 1:
+            signs.append(operating.flow > self._trickle)
         idle = len(signs) == 2
-        if name in water.powers:
-            power, at = water.powers[name]
+        if name in operating.powers:
+            power, at = operating.powers[name]
             idle = idle or power < table.drawn_for(_DRY_POWER * table.shaft(0.0, speed), at)
         if idle and not any(signs):
             yield Symptom(name, "dry_run", f"turns at {speed:.0%} and does almost no work")
@@ -181,11 +185,11 @@ class Diagnostician:
                 )
 
     def _of_power(
-        self, name: str, speed: float, flow: float, water: Water, dt: float
+        self, name: str, speed: float, flow: float, operating: OperatingPoint, dt: float
     ) -> Iterator[Symptom]:
         table, drift = self._tables[name], self._drift[name]
-        if water.steady and name in water.powers and "power_drift" in self.made:
-            power, at = water.powers[name]
+        if operating.steady and name in operating.powers and "power_drift" in self.made:
+            power, at = operating.powers[name]
             predicted = table.drawn_for(table.shaft(flow, speed), at)
             # At light load the motor's losses, which are little known, would swamp the comparison.
             if predicted >= _LIGHT_LOAD * table.curve.losses.rating:

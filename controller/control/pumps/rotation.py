@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 
-class Standing(NamedTuple):
+class Eligibility(NamedTuple):
     """What decides a pump's place in the order."""
 
     hours: float
@@ -22,7 +22,7 @@ class Rotation:
         self.commanded: set[str] = set()
         self.retiring: str | None = None
 
-    def order(self, pumps: Mapping[str, Standing]) -> list[str]:
+    def order(self, pumps: Mapping[str, Eligibility]) -> list[str]:
         """The lead comes first, and the pump that failed last comes last."""
 
         def rank(name: str) -> tuple[float, ...]:

@@ -7,15 +7,15 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.alarms.conditions import CONDITIONS
 from controller.control.cycle import Cycle, Lasting
 from controller.control.pumps.lineups import Lineups
-from controller.control.pumps.rotation import Rotation, Standing
-from controller.control.pumps.staging import Load, Stager
-from controller.control.pumps.start_limits import Usage
+from controller.control.pumps.rotation import Eligibility, Rotation
+from controller.control.pumps.staging import Stager, StagingInputs
+from controller.control.pumps.start_limits import StartLimits
 from controller.hydraulics.table import PumpTable
 from controller.model.events import Event
 from controller.model.memory import LoopMemory
 from drivers.drive import State
 
-ROLL_CALL = 10.0
+FIRST_FEEDBACK_WAIT = 10.0
 SILENT_FOR = 10.0
 _UNPROVEN_FOR = 86400.0
 _BETWEEN_CHANGEOVERS = 7200.0
@@ -27,11 +27,11 @@ class Sequencer:
         site: Site,
         name: str,
         alarms: Alarms,
-        usage: Mapping[str, Usage],
+        limits: Mapping[str, StartLimits],
         tables: Mapping[str, PumpTable],
         memory: LoopMemory,
     ) -> None:
-        self._name, self._alarms, self._usage, self._memory = name, alarms, usage, memory
+        self._name, self._alarms, self._limits, self._memory = name, alarms, limits, memory
         self._loop = loop = site.loops[name]
         self._lineups = lineups = Lineups(site, loop, tables)
         flow = site.design_point(loop)[0]
@@ -62,14 +62,14 @@ class Sequencer:
         """The pumps that did not start when last told to."""
         return self._unproven_at.keys()
 
-    def calling_roll(self, cycle: Cycle) -> bool:
+    def awaiting_first_feedback(self, cycle: Cycle) -> bool:
         """Just after a start, a drive that is not yet heard from may be one that is running."""
-        if self._age >= ROLL_CALL:
+        if self._age >= FIRST_FEEDBACK_WAIT:
             return False
         unheard = (cycle.feedback[name].state is State.UNKNOWN for name in self._loop.pumps)
         return any(unheard)
 
-    def forgive(self, pump: str) -> None:
+    def clear_failure(self, pump: str) -> None:
         self._unproven_at.pop(pump, None)
 
     def swap_lead(self, by: str) -> None:
@@ -82,12 +82,12 @@ class Sequencer:
         if self._rotation.retiring:
             self._note("changeover", f"a changeover is already under way, so {by} starts none")
         elif serving:
-            self._rotation.retiring = max(serving, key=lambda name: self._usage[name].run_hours)
+            self._rotation.retiring = max(serving, key=lambda name: self._limits[name].run_hours)
             self._note("changeover", f"{self._rotation.retiring} hands over, by {by}")
         else:
             self._note("changeover", f"no like pump stands by for the changeover by {by}")
 
-    def update(self, cycle: Cycle, run: bool, load: Load | None) -> None:
+    def update(self, cycle: Cycle, run: bool, load: StagingInputs | None) -> None:
         """Without a `load` the stage stays as it is."""
         pumps, lineups, stager = self._loop.pumps, self._lineups, self._stager
         self._watch_calendar(cycle)
@@ -97,20 +97,20 @@ class Sequencer:
             wanted = lineups.fill(stager.stage, self.order, self._healthy)
             if wanted != self.wanted:
                 self._note("staged", f"staged to {', '.join(wanted)}, by {reason}")
-        states = [(cycle.feedback[name].state, self._usage[name].barred) for name in pumps]
+        states = [(cycle.feedback[name].state, self._limits[name].barred) for name in pumps]
         facts = states, run, stager and stager.stage, self._rotation.retiring
         if facts != self._settled:
             self._choose(cycle, run)
             # While every pump does as it is told, only these facts can change the choice.
             told = [(State.RUNNING if n in self.wanted else State.STOPPED, False) for n in pumps]
-            calm = self._age >= ROLL_CALL and not self._failed_at and states == told
+            calm = self._age >= FIRST_FEEDBACK_WAIT and not self._failed_at and states == told
             self._settled = facts if calm and self.commanded == self.wanted.keys() else None
         self._age += cycle.dt
 
     def _choose(self, cycle: Cycle, run: bool) -> None:
         pumps = {name: self._standing(name, cycle) for name in self._loop.pumps}
-        pumps = {name: pump for name, pump in pumps.items() if not self._usage[name].barred}
-        if self._age < ROLL_CALL:
+        pumps = {name: pump for name, pump in pumps.items() if not self._limits[name].barred}
+        if self._age < FIRST_FEEDBACK_WAIT:
             auto = [name for name in pumps if cycle.feedback[name].state is State.RUNNING]
             by_hand = [name for name in pumps if cycle.feedback[name].turns and name not in auto]
             self._adopt(cycle, auto + by_hand[: max(len(self._lineups.ladder[0]) - len(auto), 0)])
@@ -118,7 +118,7 @@ class Sequencer:
         self._healthy = [name for name in self.order if pumps[name].failed_at is None]
         stage = self._stager.stage if self._stager else self._lineups.ladder[-1]
         self.wanted = self._lineups.fill(stage, self.order, self._healthy) if run else {}
-        if self.calling_roll(cycle) and len(stage) < len(pumps):
+        if self.awaiting_first_feedback(cycle) and len(stage) < len(pumps):
             self.wanted = {n: speed for n, speed in self.wanted.items() if n in self.commanded}
         proven = [name for name, pump in pumps.items() if pump.proven]
         self._rotation.command(list(self.wanted), proven, pumps)
@@ -134,8 +134,8 @@ class Sequencer:
                 speeds = {n: cycle.feedback[n].speed.value or 0.0 for n in turning[:most]}
                 self._stager.change_to(self._lineups.as_found(speeds))
 
-    def _standing(self, name: str, cycle: Cycle) -> Standing:
-        drive, usage, dt, now = cycle.feedback[name], self._usage[name], cycle.dt, cycle.now
+    def _standing(self, name: str, cycle: Cycle) -> Eligibility:
+        drive, limits, dt, now = cycle.feedback[name], self._limits[name], cycle.dt, cycle.now
         # With the whole bus down there is nothing to fail over to, and the timer must not run.
         others = any(cycle.feedback[n].state is not State.UNKNOWN for n in self._loop.pumps)
         silent = self._silent[name](drive.state is State.UNKNOWN and others, dt, SILENT_FOR)
@@ -143,25 +143,25 @@ class Sequencer:
         if self._stalled[name](stalled, dt, max(CONDITIONS["not_started"].delay, 3 * dt)):
             self._unproven_at.setdefault(name, now)
         elif drive.turns or now - self._unproven_at.get(name, now) > _UNPROVEN_FOR:
-            self.forgive(name)
+            self.clear_failure(name)
         off = drive.state is State.LOCAL and not drive.turns
         if (
             silent
             or off
             or drive.state is State.TRIPPED
-            or usage.out_of_starts
+            or limits.out_of_starts
             or name in self._unproven_at
         ):
             self._failed_at.setdefault(name, now)
         else:
             self._failed_at.pop(name, None)
-        delayed = usage.must_rest or drive.state in (State.UNKNOWN, State.LOCAL)
-        return Standing(usage.run_hours, drive.turns, self._failed_at.get(name), delayed)
+        delayed = limits.must_rest or drive.state in (State.UNKNOWN, State.LOCAL)
+        return Eligibility(limits.run_hours, drive.turns, self._failed_at.get(name), delayed)
 
     def _watch_calendar(self, cycle: Cycle) -> None:
         moment, last = self._loop.changeover, self._memory.changed_over_at
         due = last is None or cycle.now - last > _BETWEEN_CHANGEOVERS
-        if moment and due and self._age >= ROLL_CALL and moment.holds(cycle.local_time):
+        if moment and due and self._age >= FIRST_FEEDBACK_WAIT and moment.holds(cycle.local_time):
             self._memory.changed_over_at = cycle.now
             self.swap_lead("the schedule")
 

@@ -20,7 +20,7 @@ _STRAIN_DELAY = 60.0
 _FLOW_LOST_AFTER = 120.0
 
 
-class Load(NamedTuple):
+class StagingInputs(NamedTuple):
     """What staging goes by. `speed` and `floor` are shares of the drives' top speed."""
 
     flow: float | None
@@ -58,7 +58,7 @@ class Stager:
         self._up, self._down, self._flat_out, self._better = (Lasting() for _ in range(4))
         self._best, self._strained, self._weighed_ago = stage, False, math.inf
 
-    def update(self, load: Load, healthy: Sequence[str], dt: float) -> str | None:
+    def update(self, load: StagingInputs, healthy: Sequence[str], dt: float) -> str | None:
         """Returns the reason for a change, if it makes one."""
         method = load.method or self._keys.method
         capacity = self._lineups.capacity
@@ -94,7 +94,7 @@ class Stager:
         beyond = (s for s in self._lineups.ladder[::way] if way * (capacity(s) - now) > 1e-12)
         return next(beyond, None)
 
-    def _by_flow(self, load: Load, dt: float) -> Stage | None:
+    def _by_flow(self, load: StagingInputs, dt: float) -> Stage | None:
         def threshold(stage: Stage) -> float:
             return (
                 self._scale * self._lineups.capacity(stage) - self._keys.offset * self._design_flow
@@ -106,7 +106,7 @@ class Stager:
         up, down = self._up(high, dt, delay), self._down(low, dt, delay)
         return self._step(1) if up else lower if down else None
 
-    def _by_speed(self, load: Load, dt: float) -> Stage | None:
+    def _by_speed(self, load: StagingInputs, dt: float) -> Stage | None:
         keys, speed = self._keys, load.speed
         # A floor above the Guideline's 40 % would keep every pump on for good.
         slow = max(keys.down_speed, min(load.floor + _ABOVE_FLOOR, keys.up_speed - _LEAST_GAP))
@@ -114,7 +114,9 @@ class Stager:
         down = self._down(speed is not None and speed < slow, dt, keys.delay)
         return self._step(1) if up else self._step(-1) if down else None
 
-    def _by_efficiency(self, load: Load, healthy: Sequence[str], dt: float) -> Stage | None:
+    def _by_efficiency(
+        self, load: StagingInputs, healthy: Sequence[str], dt: float
+    ) -> Stage | None:
         if load.flow is None or load.head is None:
             return None
         flow, head = self._flow(load.flow, dt) or 0.0, self._head(load.head, dt) or 0.0

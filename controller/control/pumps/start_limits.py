@@ -9,7 +9,7 @@ from drivers.drive import TURNING, Feedback, State
 _HOUR = 3600.0
 
 
-class Usage:
+class StartLimits:
     """Counts what the pump did, not what it was told: a start by hand heats the motor too."""
 
     def __init__(self, pump: Pump, memory: PumpMemory) -> None:

@@ -19,7 +19,7 @@ _ABSURD_SPEED = 3.0
 _BYPASS_OPEN = 0.05
 
 
-class Water(NamedTuple):
+class OperatingPoint(NamedTuple):
     speeds: dict[str, float]
     """Of the pumps that turn."""
     complete: bool
@@ -36,7 +36,7 @@ class Water(NamedTuple):
     bypassing: bool
 
 
-class WaterGauge:
+class OperatingPointEstimator:
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
         self.tables = tables_for(site, loop.pumps)
@@ -47,7 +47,7 @@ class WaterGauge:
         self._steady_for = 0.0
         self._at_rest: set[str] = set()
 
-    def __call__(self, cycle: Cycle) -> Water:
+    def __call__(self, cycle: Cycle) -> OperatingPoint:
         loop, states = self._loop, [cycle.feedback.get(name) for name in self._loop.pumps]
         speeds = {
             name: speed
@@ -78,7 +78,9 @@ class WaterGauge:
             scale = max(rated, default=0.0) if loop.arrangement == "series" else sum(rated)
             flow = bounds.middle if bounds.half_width <= WIDEST * scale else None
         bypass = cycle.read(loop.protection.bypass, Kind.RATIO).value or 0.0
-        return Water(speeds, known, steady, flow, bounds, head, powers, bypass > _BYPASS_OPEN)
+        return OperatingPoint(
+            speeds, known, steady, flow, bounds, head, powers, bypass > _BYPASS_OPEN
+        )
 
     def _powers(self, cycle: Cycle, speeds: dict[str, float]) -> dict[str, tuple[float, Stage]]:
         meters = [self._meters[name] for name in speeds]

@@ -31,7 +31,7 @@ class _Stillness:
     fastest: float = 0.0
 
 
-class Screen:
+class Plausibility:
     """The step between the buses' snapshot and the one that is decided on and logged."""
 
     def __init__(self, site: Site, alarms: Alarms, memory: Memory) -> None:
@@ -57,24 +57,24 @@ class Screen:
 
     def __call__(self, snapshot: Snapshot, speeds: Mapping[str, float], dt: float) -> Snapshot:
         """`speeds` holds the pumps that are known to be running."""
-        screened = dict(snapshot)
+        checked = dict(snapshot)
         for name in self._still:
             value = snapshot[name].value
             if value is not None and self._frozen(name, value, speeds, dt):
-                screened[name] = Reading(None, Quality.FROZEN)
+                checked[name] = Reading(None, Quality.FROZEN)
         for name, counter in self._counters.items():
-            if (value := screened[name].value) is not None:
+            if (value := checked[name].value) is not None:
                 total, code = counter.update(value, self._memory.clock)
                 quality = Quality.JUMPED if total is None else Quality.GOOD
-                screened[name] = Reading(total, quality, snapshot[name].age)
+                checked[name] = Reading(total, quality, snapshot[name].age)
                 if code and total is not None:
                     raw, kept = (
                         self._site.display(number, self._site.points[name].kind)
                         for number in (value, total)
                     )
                     self._alarms.report(name, code, f"the device now shows {raw}, for {kept}")
-        self._report(screened)
-        return screened
+        self._report(checked)
+        return checked
 
     def _frozen(self, name: str, value: float, speeds: Mapping[str, float], dt: float) -> bool:
         still, point = self._still[name], self._site.points[name]

@@ -8,7 +8,7 @@ from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle, Smooth
-from controller.control.sensing.operating_point import Water
+from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.reset import ResetSetpoint
 from controller.model.memory import Memory
@@ -17,6 +17,7 @@ from drivers.reading import Reading
 _LOSS_LAG = 8.0
 _FLOW_LAG = 20.0
 _LOST_FLOW_AFTER = 60.0
+_FULL_TEMPERATURE_ERROR = 15.0
 
 
 class Aim(NamedTuple):
@@ -30,6 +31,15 @@ class Aim(NamedTuple):
     """The sensors that `measured` comes from. When they change, so may it, with a jump."""
     pressure: float = 0.0
     """What must be held at zero flow."""
+    thermal: bool = False
+
+    @property
+    def shortfall(self) -> float:
+        """How far the loop is short of its setpoint, as a share. Above it, this is negative."""
+        if self.measured is None:
+            return 0.0
+        scale = _FULL_TEMPERATURE_ERROR if self.thermal else max(self.setpoint, 1e-9)
+        return (self.setpoint - self.measured) / scale
 
 
 class Target:
@@ -43,7 +53,7 @@ class Target:
         self.setpoint = loop.flow_setpoint or loop.temperature_setpoint
 
     def aim(
-        self, cycle: Cycle, water: Water, proven: bool, controlling: bool, hold: bool
+        self, cycle: Cycle, operating: OperatingPoint, proven: bool, controlling: bool, hold: bool
     ) -> Aim | None:
         """A pump is `proven` while it may be running, and `controlling` while known to be."""
         if self.setpoint is None:
@@ -54,8 +64,10 @@ class Target:
         )
         (point,) = loop.controlled
         value = _finite(cycle.read(point, self.kind).value)
-        sign = -1 if self._loop.more_flow == "cools" and self.kind is Kind.TEMPERATURE else 1
-        return Aim(sign * self.setpoint, None if value is None else sign * value, point, (point,))
+        thermal = self.kind is Kind.TEMPERATURE
+        sign = -1 if thermal and loop.more_flow == "cools" else 1
+        measured = None if value is None else sign * value
+        return Aim(sign * self.setpoint, measured, point, (point,), thermal=thermal)
 
 
 class PressureTarget(Target):
@@ -78,7 +90,9 @@ class PressureTarget(Target):
         self._loss, self._flow = Smooth(_LOSS_LAG), Smooth(_FLOW_LAG)
         self._flow_lost_for = math.inf
 
-    def aim(self, cycle: Cycle, water: Water, proven: bool, controlling: bool, hold: bool) -> Aim:
+    def aim(
+        self, cycle: Cycle, operating: OperatingPoint, proven: bool, controlling: bool, hold: bool
+    ) -> Aim:
         remote = {
             point: value
             for point in self._shares
@@ -96,7 +110,7 @@ class PressureTarget(Target):
                 }
             setpoint = self.reset.update(snapshot, cycle.dt, proven, active, hold)
         elif self._loop.control_curve:
-            setpoint = self._loop.control_curve(setpoint, self._share_of_flow(water, cycle.dt))
+            setpoint = self._loop.control_curve(setpoint, self._share_of_flow(operating, cycle.dt))
         self.setpoint = setpoint = self._overrides.setpoint or setpoint
         shortfall = {point: self._shares[point] * setpoint - p for point, p in remote.items()}
         neediest = max(shortfall, key=shortfall.__getitem__, default=str(self._loop.pressure))
@@ -113,11 +127,11 @@ class PressureTarget(Target):
             self._alarms.report(self._name, "sensor_spared", cause)
         return aim
 
-    def _share_of_flow(self, water: Water, dt: float) -> float:
+    def _share_of_flow(self, operating: OperatingPoint, dt: float) -> float:
         """In doubt it errs high, and with no flow at all it gives the design pressure."""
-        self._flow_lost_for = 0.0 if water.bounds else self._flow_lost_for + dt
-        if water.bounds:
-            self._flow(water.bounds.high if water.flow is None else water.flow, dt)
+        self._flow_lost_for = 0.0 if operating.bounds else self._flow_lost_for + dt
+        if operating.bounds:
+            self._flow(operating.bounds.high if operating.flow is None else operating.flow, dt)
         elif self._flow_lost_for > _LOST_FLOW_AFTER:
             self._flow(self._design_flow, dt)
         return min(max((self._flow.value or 0.0) / self._design_flow, 0.0), 1.0)

@@ -23,7 +23,7 @@ _FEWEST_FOR_CURVES = 10
 _NOTABLE_FLOW, _SURE = 0.03, 0.99
 
 
-class Turn(NamedTuple):
+class MeasuredPeriod(NamedTuple):
     """One period, without its settling time. Its values are means over time."""
 
     period: int
@@ -41,8 +41,8 @@ class Turn(NamedTuple):
 class Contrast:
     """One strategy against the baseline. Savings are shares of `baseline_power`."""
 
-    baseline: Sequence[Turn]
-    tried: Sequence[Turn]
+    baseline: Sequence[MeasuredPeriod]
+    tried: Sequence[MeasuredPeriod]
     baseline_power: float = math.nan
     saving: float = math.nan
     half_width: float = math.nan
@@ -70,14 +70,14 @@ class Contrast:
         return max(math.ceil(wanted) - fewest, 0) * len(campaign.strategy) * campaign.period
 
 
-def starved_share(turns: Sequence[Turn]) -> float:
+def starved_share(turns: Sequence[MeasuredPeriod]) -> float:
     known = [turn for turn in turns if not math.isnan(turn.starved)]
     if len(known) < max(LEAST_COVER * len(turns), 1):
         return math.nan
     return sum(turn.starved for turn in known) / sum(turn.seconds for turn in known)
 
 
-def contrasts(turns: Sequence[Turn]) -> dict[str, Contrast]:
+def contrasts(turns: Sequence[MeasuredPeriod]) -> dict[str, Contrast]:
     if not turns:
         return {}
     first, *others = turns[0].campaign.strategy
@@ -85,7 +85,7 @@ def contrasts(turns: Sequence[Turn]) -> dict[str, Contrast]:
     return {name: _contrast(of[first], of[name]) for name in others}
 
 
-def _contrast(baseline: list[Turn], tried: list[Turn]) -> Contrast:
+def _contrast(baseline: list[MeasuredPeriod], tried: list[MeasuredPeriod]) -> Contrast:
     if min(len(baseline), len(tried)) < FEWEST_PERIODS:
         return Contrast(baseline, tried)
     turns = baseline + tried
@@ -126,7 +126,7 @@ def _change(values: Array, side: Array, terms: Array) -> tuple[float, Interval]:
     return level, Interval(change / level, math.sqrt(lever @ (spare @ values) ** 2), freedom)
 
 
-def _calendar(turns: Sequence[Turn]) -> Array:
+def _calendar(turns: Sequence[MeasuredPeriod]) -> Array:
     """With no flow, what can be known of the load: its time of day and week, and its slow drift."""
     length = turns[0].campaign.period
     periods = np.array([turn.period for turn in turns], dtype=float)

@@ -12,7 +12,7 @@ from config.units import Kind
 from controller.hydraulics.losses import Array
 from controller.model.channels import Channel
 from controller.store.reader import Log, Run
-from controller.verify.campaign.estimate import LEAST_COVER, Turn
+from controller.verify.campaign.estimate import LEAST_COVER, MeasuredPeriod
 from controller.verify.log_arrays import in_blocks
 
 STARVED = 0.99
@@ -37,7 +37,7 @@ class _Blocks(NamedTuple):
     """1 with a valve wide open, 0 with none, and NaN where that is unknown."""
 
 
-def read_turns(runs: Sequence[Source], loop: str) -> tuple[list[Turn], list[str]]:
+def read_turns(runs: Sequence[Source], loop: str) -> tuple[list[MeasuredPeriod], list[str]]:
     """The last campaign's periods that are mostly logged, and notes on those that are not."""
     runs = [source for source in runs if source[1].site.campaign_of(loop)]
     if not runs:
@@ -97,7 +97,7 @@ def _blocks(source: Source, name: str) -> _Blocks:
     return _Blocks(*table[:, (rows(counted) == 1) & ~np.isnan(power)])
 
 
-def _turn(blocks: _Blocks, strategy: str, campaign: Campaign) -> Turn:
+def _turn(blocks: _Blocks, strategy: str, campaign: Campaign) -> MeasuredPeriod:
     seconds = float(blocks.weight.sum())
 
     def mean(values: Array) -> float:
@@ -106,7 +106,7 @@ def _turn(blocks: _Blocks, strategy: str, campaign: Campaign) -> Turn:
             return math.nan
         return float(np.average(values[known], weights=blocks.weight[known]))
 
-    return Turn(
+    return MeasuredPeriod(
         int(blocks.period[0]),
         strategy,
         campaign,

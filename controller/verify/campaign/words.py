@@ -12,7 +12,7 @@ from config.units import JOULES_A_KWH
 from controller.verify.campaign.estimate import (
     FEWEST_PERIODS,
     Contrast,
-    Turn,
+    MeasuredPeriod,
     contrasts,
     starved_share,
 )
@@ -22,7 +22,7 @@ CAMPAIGN_HEADER = ("Strategy", "Periods", "Hours", "Mean kW", "Hours starved")
 
 @dataclass(frozen=True)
 class CampaignFindings:
-    turns: Sequence[Turn]
+    turns: Sequence[MeasuredPeriod]
     price: float | None
     currency: str
 

@@ -35,14 +35,14 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class TrendTable:
     sheet: Sheet
     preamble: Sequence[Cells]
     columns: Sequence[Column]
     body: pl.DataFrame
 
 
-def tables(sheet: Sheet) -> Iterator[Table]:
+def tables(sheet: Sheet) -> Iterator[TrendTable]:
     """One table, or more if a later header, as from a paste, differs from the first."""
     cells = sheet.cells
     while table := _table(sheet, cells):
@@ -73,7 +73,7 @@ def _sampled(cells: pl.DataFrame) -> list[Column]:
     return columns
 
 
-def _table(sheet: Sheet, cells: pl.DataFrame) -> Table | None:
+def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     top = cells.drop("line").head(_LONGEST_PREAMBLE)
     start = _first_data_row(top, _sampled(cells[len(cells) // 4 :]))
     if start is None:
@@ -88,7 +88,7 @@ def _table(sheet: Sheet, cells: pl.DataFrame) -> Table | None:
         )
         for column, name, unit in zip(columns, names, units, strict=True)
     ]
-    return Table(sheet, above, columns, cells[start:])
+    return TrendTable(sheet, above, columns, cells[start:])
 
 
 def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
@@ -134,7 +134,7 @@ def _header(above: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, C
     return names, units
 
 
-def _next_header(table: Table) -> int | None:
+def _next_header(table: TrendTable) -> int | None:
     """The place in the body of a header that names the columns differently."""
     named = [c for c in table.columns if c.heading and c.holds == "number"]
     if not named:
@@ -149,7 +149,7 @@ def _next_header(table: Table) -> int | None:
     return None
 
 
-def _checked(table: Table) -> Table:
+def _checked(table: TrendTable) -> TrendTable:
     """A number beyond the last heading means that a stray separator has shifted its row."""
     last = max((n for n, column in enumerate(table.columns) if column.heading), default=None)
     beyond = table.columns[last + 1 :] if last is not None else ()

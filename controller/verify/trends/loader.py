@@ -23,7 +23,7 @@ from controller.verify.trends.layout import tables
 from controller.verify.trends.points import check_one_pump, points_of
 from controller.verify.trends.roles import assign
 from controller.verify.trends.sheets import read_sheets
-from controller.verify.trends.source import Source
+from controller.verify.trends.source import TrendSource
 from controller.verify.trends.values import Values, read_series
 
 _STAGES: dict[str | None, Stage] = {"drive": "motor", "shaft": "shaft"}
@@ -85,8 +85,8 @@ def observe_files(
     )
 
 
-def _sources(path: Path, choices: Choices) -> list[Source]:
-    found = [Source(table, choices) for sheet in read_sheets(path) for table in tables(sheet)]
+def _sources(path: Path, choices: Choices) -> list[TrendSource]:
+    found = [TrendSource(table, choices) for sheet in read_sheets(path) for table in tables(sheet)]
     if not found:
         raise InputError(f"{path}: has no rows of readings. Check that the export holds data.")
     return [source for source in found if source.timed] or found

@@ -13,7 +13,7 @@ from config.units import Kind
 from controller.verify.trends.layout import Column
 from controller.verify.trends.numbers import unit_text
 from controller.verify.trends.quality import is_bad, whose_status
-from controller.verify.trends.source import Source
+from controller.verify.trends.source import TrendSource
 
 _VALUE = re.compile(
     r"(?i)(present.?|point.?|meas.?)?(value|val|wert|valeur|valor|reading|data|数?值)?"
@@ -28,11 +28,11 @@ _MOST_POINTS = 20_000
 
 
 @dataclass(frozen=True)
-class Point:
+class TrendPoint:
     """One point's cells in one table. They are read only if it is chosen."""
 
     name: str
-    source: Source
+    source: TrendSource
     column: Column
     quality: tuple[Column, ...]
     rows: pl.Expr
@@ -67,7 +67,7 @@ class Point:
         )
 
 
-def points_of(source: Source) -> list[Point]:
+def points_of(source: TrendSource) -> list[TrendPoint]:
     numeric = [column for column in source.data if column.holds == "number"]
     values = [c for c in numeric if c.heading and _VALUE.fullmatch(without_unit(c.heading))]
     lone = values[0] if len(values) == 1 else numeric[0] if len(numeric) == 1 else None
@@ -85,12 +85,14 @@ def points_of(source: Source) -> list[Point]:
     if lone and generic:
         unit = _unit(lone, lone.sample, units.sample if units else ())
         return [
-            Point(_own_name(source), source, lone, tuple(source.quality), pl.lit(True), unit, units)
+            TrendPoint(
+                _own_name(source), source, lone, tuple(source.quality), pl.lit(True), unit, units
+            )
         ]
     return list(_from_columns(source))
 
 
-def check_one_pump(point: Point, chosen: Sequence[Column]) -> None:
+def check_one_pump(point: TrendPoint, chosen: Sequence[Column]) -> None:
     """Labels that take turns in time are several pumps, and their mean would be none of them."""
     source = point.source
     for column in source.data:
@@ -108,7 +110,7 @@ def check_one_pump(point: Point, chosen: Sequence[Column]) -> None:
             )
 
 
-def _from_columns(source: Source) -> Iterator[Point]:
+def _from_columns(source: TrendSource) -> Iterator[TrendPoint]:
     names = [re.sub(_METASYS_ENDING, "", column.heading) for column in source.data]
     counts, seen = Counter(without_unit(name) for name in names), Counter[str]()
     for column, name in zip(source.data, names, strict=True):
@@ -118,10 +120,10 @@ def _from_columns(source: Source) -> Iterator[Point]:
             seen[without_unit(name)] += 1
             name = f"{name} #{seen[without_unit(name)]}"
         quality = tuple(q for q in source.quality if _judges(source, q, column))
-        yield Point(name, source, column, quality, pl.lit(True), _unit(column, column.sample))
+        yield TrendPoint(name, source, column, quality, pl.lit(True), _unit(column, column.sample))
 
 
-def _judges(source: Source, quality: Column, column: Column) -> bool:
+def _judges(source: TrendSource, quality: Column, column: Column) -> bool:
     """A quality column goes with the point that it names, else with its neighbour or with all."""
     numeric = [c for c in source.data if c.holds == "number"]
     stems = {c.key: re.split(r"[(\[,]", c.heading)[0].strip().casefold() for c in numeric}
@@ -138,8 +140,8 @@ def _judges(source: Source, quality: Column, column: Column) -> bool:
 
 
 def _from_rows(
-    source: Source, value: Column, name: Column, units: Column | None
-) -> Iterator[Point]:
+    source: TrendSource, value: Column, name: Column, units: Column | None
+) -> Iterator[TrendPoint]:
     cleaned = pl.col(name.key).str.replace(_METASYS_ENDING, "")
     groups = source.body.group_by(cleaned.alias("name"), maintain_order=True).agg(
         cells=pl.col(value.key).drop_nulls().head(20),
@@ -148,7 +150,7 @@ def _from_rows(
     for label, cells, stated in groups.drop_nulls("name").head(_MOST_POINTS).iter_rows():
         if label != name.heading:
             unit = _unit(value, cells, stated if units else ()) or stated_unit(label)
-            yield Point(
+            yield TrendPoint(
                 label, source, value, tuple(source.quality), cleaned == label, unit, units, name
             )
 
@@ -159,7 +161,7 @@ def _unit(column: Column, cells: Sequence[str], stated: Sequence[str] = ()) -> S
     return column.unit or stated_unit(column.heading) or in_cells
 
 
-def _own_name(source: Source) -> str:
+def _own_name(source: TrendSource) -> str:
     """For a table of one unnamed point: from a Niagara title, or else from the file's name."""
     titles = (row[0] for row in source.table.preamble if row[0] and row[0].startswith("history:"))
     name = next(titles, source.table.sheet.stem).removeprefix("history:")

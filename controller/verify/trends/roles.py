@@ -7,7 +7,7 @@ from config.errors import InputError
 from config.headings import Spelt, unit_in, without_unit
 from config.units import Kind
 from controller.verify.choices import KINDS, NONE, Choices, match_name, some_of
-from controller.verify.trends.points import Point
+from controller.verify.trends.points import TrendPoint
 
 _WORDS = {
     "power": r"power(?!.?factor)|pwr|leistung|puissance|potencia|potenza|功率",
@@ -22,17 +22,19 @@ _NOT_A_MEASUREMENT = re.compile(
     r"limit|rated|design|mains|grid|reactive|apparent)(?![a-z])"
 )
 
-Series = Sequence[Point]
+Series = Sequence[TrendPoint]
 """The stretches of one point, from one table or several."""
 
 
-def unit_of(point: Point, role: str) -> Spelt | None:
+def unit_of(point: TrendPoint, role: str) -> Spelt | None:
     return point.unit or unit_in(point.name, KINDS.get(role, ()))
 
 
-def assign(points: Sequence[Point], choices: Choices, lead: str, place: str) -> dict[str, Series]:
+def assign(
+    points: Sequence[TrendPoint], choices: Choices, lead: str, place: str
+) -> dict[str, Series]:
     """The series for each role that has one. The `lead` role must."""
-    by_key: dict[str, list[Point]] = {}
+    by_key: dict[str, list[TrendPoint]] = {}
     for point in points:
         by_key.setdefault(point.key, []).append(point)
     series = list(by_key.values())

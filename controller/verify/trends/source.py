@@ -10,17 +10,17 @@ from config.headings import unit_in
 from config.units import Kind, Unit
 from controller.verify.choices import Choices, match_name
 from controller.verify.trends import times
-from controller.verify.trends.layout import TIME_WORDS, Column, Table
+from controller.verify.trends.layout import TIME_WORDS, Column, TrendTable
 from controller.verify.trends.numbers import Mark, read_numbers, usual_mark
 from controller.verify.trends.quality import is_quality
 
 _SUMMARY = r"(?i)^(total|sum|summe|average|mean|min|max|minimum|maximum)\W*$"
 
 
-class Source:
+class TrendSource:
     """One table, and what all of its points share."""
 
-    def __init__(self, table: Table, choices: Choices) -> None:
+    def __init__(self, table: TrendTable, choices: Choices) -> None:
         self.table, self._choices = table, choices
         self.place, self.separator = table.sheet.place, table.sheet.separator
         self._time_columns = self._find_time()
@@ -117,5 +117,5 @@ class Source:
         """The unit of a time that counts from the start of a test."""
         stated = column.unit or unit_in(column.heading, [Kind.DURATION])
         elapsed = column.holds == "number" and re.match(r"(?i)(elapsed|time|t\b)", column.heading)
-        counts = stated and stated.unit.kind is Kind.DURATION and not Source._scale(column)
+        counts = stated and stated.unit.kind is Kind.DURATION and not TrendSource._scale(column)
         return stated.unit if stated and counts and elapsed else None

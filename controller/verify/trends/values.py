@@ -12,7 +12,7 @@ from config.units import UNITLESS, Kind
 from controller.hydraulics.losses import Array, Mask
 from controller.verify.choices import KINDS, Choices
 from controller.verify.trends.numbers import read_numbers
-from controller.verify.trends.points import Point
+from controller.verify.trends.points import TrendPoint
 from controller.verify.trends.quality import has_bad_words
 from controller.verify.trends.roles import Series, unit_of
 
@@ -71,7 +71,7 @@ def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -
     return result
 
 
-def _unit(point: Point, role: str, choices: Choices, notes: list[str]) -> Spelt:
+def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> Spelt:
     own, flag = unit_of(point, role), f"--{role}-unit"
     if role not in KINDS:
         return own or Spelt("", UNITLESS)
@@ -97,7 +97,7 @@ def _unit(point: Point, role: str, choices: Choices, notes: list[str]) -> Spelt:
     return given
 
 
-def _si(point: Point, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Array:
+def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Array:
     """A unit in a cell outranks the column's. Other words after a number make it bad."""
     source = point.source
     place = f'{source.place}: "{point.name}"'
@@ -125,7 +125,9 @@ def _si(point: Point, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Array:
     return np.asarray(value, dtype=float)
 
 
-def _relabelled(value: Array, before: Values, unit: Spelt, point: Point, notes: list[str]) -> Array:
+def _relabelled(
+    value: Array, before: Values, unit: Spelt, point: TrendPoint, notes: list[str]
+) -> Array:
     """A later header has another unit. If the numbers did not change with it, it is a misprint."""
     ratio = before.unit.unit.factor / unit.unit.factor
     old = before.stretches[0].value

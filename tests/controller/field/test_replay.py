@@ -1,7 +1,7 @@
 import json
 
 from controller.orders.parsing import order_for
-from controller.store.state import keeping
+from controller.store.state import saving_state
 from controller.store.writer import new_run
 from harness.plants import plant
 from harness.processes import eventually, free_address, logged, started
@@ -22,8 +22,8 @@ def test_a_log_replays_to_the_same_commands_and_a_changed_site_does_not(pumpd, t
             await rig.run(40)
 
     for _ in range(2):  # The second run starts from the first one's memory.
-        with new_run(site, 0) as log, keeping(site.database) as keeper:
-            play(site, story, log, keeper=keeper)
+        with new_run(site, 0) as log, saving_state(site.database) as saver:
+            play(site, story, log, saver=saver)
     same = json.loads(pumpd("replay", site.database, "--json").out)
     assert (same["cycles"] > 550, same["differing"]) == (True, 0)
     site.path.write_text(site.source.text.replace('setpoint = "30 ft"', 'setpoint = "33 ft"'))

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from controller.field.calibration import survey
-from controller.field.sweep import Point
+from controller.field.sweep import SweepPoint
 from harness.rig import FT, RESET, SITE, STEADY, edited, site_of, write_site
 
 WORN = 'pump.p1.wear = "10 %"\n'
@@ -79,6 +79,8 @@ def test_its_advice_on_the_static_head_allows_for_the_inlet(pumpd, tmp_path, tru
 def test_a_head_at_zero_flow_is_a_lift_in_a_sweep_but_may_be_a_setpoint_in_a_log(tmp_path):
     site = site_of(tmp_path, edited(pressure='"io.head"'))
     heads = {flow: 6 + 2000 * flow**2 for flow in (0.03, 0.045, 0.06, 0.075)}
-    points = [Point({"p1": 0.8}, h * site.weight, flow, h, math.nan) for flow, h in heads.items()]
+    points = [
+        SweepPoint({"p1": 0.8}, h * site.weight, flow, h, math.nan) for flow, h in heads.items()
+    ]
     assert survey(site, "chw", points).static_head.value == pytest.approx(6)
     assert survey(site, "chw", points, logged=True).static_head is None

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from controller.field import sweep, tune
-from controller.field.test_runner import Pilot
+from controller.field.test_runner import FieldTestRunner
 from controller.orders.parsing import order_for
 from harness.field import flown, tuning_trial
 from harness.rig import FT_OF_WATER, SITE, STEADY, edited, example, pump_with, site_of, write_site
@@ -25,8 +25,8 @@ def test_the_step_is_small_and_short_and_finds_the_simulators_lag_and_ramp(tmp_p
     site = site_of(
         tmp_path, edited(on_exit='"stop"') + RUNNING + 'sensor_lag = "4 s"\ndrive_ramp = "40 s"'
     )
-    pilot, bench = flown(site, TEST)
-    commands, process = bench.series("p1.command"), tune.identify(pilot.result, 1)
+    runner, bench = flown(site, TEST)
+    commands, process = bench.series("p1.command"), tune.identify(runner.result, 1)
     assert (min(commands), max(commands)) == pytest.approx((0.72, 0.78), abs=1e-3)
     assert len(commands) < 240
     assert (process.lag, process.ramp) == pytest.approx((4, 40), rel=0.25)
@@ -37,8 +37,8 @@ def test_the_step_is_small_and_short_and_finds_the_simulators_lag_and_ramp(tmp_p
 
 
 def test_a_pump_that_was_stopped_is_stopped_again(tmp_path):
-    pilot, bench = flown(site_of(tmp_path, SITE + STEADY), TEST)
-    assert (pilot.aborted, bench.engine.leave(bench.poll())["p1"].speed) == (None, None)
+    runner, bench = flown(site_of(tmp_path, SITE + STEADY), TEST)
+    assert (runner.aborted, bench.engine.leave(bench.poll())["p1"].speed) == (None, None)
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,8 @@ def test_a_pressure_limit_or_an_alarm_aborts_and_hands_the_pump_back(
         while True:
             yield 0.78
 
-    pilot, bench = flown(site_of(tmp_path, SITE + RUNNING + fault), heedless, limit)
-    assert (pilot.result, reason in pilot.aborted) == (None, True)
+    runner, bench = flown(site_of(tmp_path, SITE + RUNNING + fault), heedless, limit)
+    assert (runner.result, reason in runner.aborted) == (None, True)
     assert (len(bench.rows) < 45, bench.rows[-1]["p1.speed"]) == (
         True,
         pytest.approx(0.72, abs=0.003),
@@ -105,8 +105,8 @@ def test_a_step_keeps_clear_of_a_skip_band_and_a_sweep_returns_across_one(tmp_pa
     site = site_of(tmp_path, pump_with('skip = [["73 %", "85 %"]]') + RUNNING)
     commands = flown(site, TEST)[1].series("p1.command")
     assert (min(commands), max(commands)) == pytest.approx((0.66, 0.72), abs=1e-3)
-    pilot, bench = flown(site, partial(sweep.sweep, steps=3, span=(0.7, 0.9), tell=print))
-    assert [point.speeds["p1"] for point in pilot.result] == pytest.approx(
+    runner, bench = flown(site, partial(sweep.sweep, steps=3, span=(0.7, 0.9), tell=print))
+    assert [point.speeds["p1"] for point in runner.result] == pytest.approx(
         [0.7, 0.85, 0.9], abs=0.01
     )
     assert bench.rows[-1]["p1.speed"] == pytest.approx(0.72, abs=0.003)
@@ -141,8 +141,8 @@ def test_a_loop_that_could_not_be_handed_back_gets_no_write(
 
 def test_other_loops_stay_under_control_and_every_pressure_is_watched(pumpd, tmp_path, monkeypatch):
     rows = []
-    add = Pilot.add
-    monkeypatch.setattr(Pilot, "add", lambda *given: rows.append(given[2]) or add(*given))
+    add = FieldTestRunner.add
+    monkeypatch.setattr(FieldTestRunner, "add", lambda *given: rows.append(given[2]) or add(*given))
     site = example(tmp_path, "primary-secondary")
     flags = ["--loop", "secondary", "--rehearse", "--max-pressure", "180 kPa"]
     code, _, err = pumpd("sweep", site.path, *flags)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from controller.hydraulics.options import Outcome
+from controller.hydraulics.options import OptionResult
 from harness.rig import PUMP, SITE, edited, write_site
 from tests.controller.verify.trend import ROWS, text
 
@@ -30,7 +30,7 @@ def horsepower(result):
     [(27_070, 4350, 4873, 0.9), (70_389, 7254, 12_670, 0.6), (57_806, 97_116, 10_405, 9.3)],
 )
 def test_the_studys_money(kwh, cost, dollars, years):
-    outcome = Outcome("reset", "", 100_000 - kwh, 100_000, 0.18, cost)
+    outcome = OptionResult("reset", "", 100_000 - kwh, 100_000, 0.18, cost)
     assert (round(outcome.saved), round(outcome.payback, 1)) == (dollars, years)
 
 

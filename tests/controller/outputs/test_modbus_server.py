@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from controller.control.loop import Mode
+from controller.control.decision import Mode
 from controller.control.status import status_of
 from controller.outputs import register_map
 from controller.outputs.modbus_server import ModbusServer
-from controller.outputs.status_cache import Board
+from controller.outputs.status_cache import StatusCache
 from drivers.drive import State
 from harness.rig import FT_OF_WATER, RESET, SITE, STEADY, Bench, edited, site_of
 
@@ -32,13 +32,13 @@ TEXT = (
 class Master:
     def __init__(self, folder, text=TEXT):
         self.bench = bench = Bench(site_of(folder, text + STEADY))
-        self.board = Board(bench.site, None, bench.engine.obey, bench.clock.monotonic)
-        self.server = ModbusServer(self.board)
+        self.cache = StatusCache(bench.site, None, bench.engine.obey, bench.clock.monotonic)
+        self.server = ModbusServer(self.cache)
         self.run(1)
 
     def run(self, seconds):
         bench, row = self.bench, self.bench.run(seconds)
-        self.board.post(
+        self.cache.post(
             status_of(bench.site, bench.engine, bench.outcome.row, 0, {}, {}) | {"source": "plant"}
         )
         return row

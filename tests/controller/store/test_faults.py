@@ -13,7 +13,7 @@ from controller.model.events import Order
 from controller.model.memory import Memory, PumpMemory
 from controller.store import writer
 from controller.store.reader import open_log
-from controller.store.state import StateFolder, keeping, refuse_lost_lockouts
+from controller.store.state import StateFolder, refuse_lost_lockouts, saving_state
 from controller.store.writer import new_run
 from controller.verify.choices import Choices
 from controller.verify.sources import observe
@@ -187,24 +187,24 @@ def test_a_backup_of_a_live_log_is_whole_and_overwrites_nothing(site, by_hand, p
 
 
 def test_memory_counts_the_time_between_runs_and_never_runs_backwards(site):
-    with keeping(site.database) as keeper:
-        keeper.remember(Memory(50, pumps={"p1": PumpMemory(12.5)}), NOON)
-    with keeping(site.database) as keeper:
-        assert keeper.recall(NOON + 30).clock == 80
-        assert keeper.recall(NOON - 9000).clock == 50
-        assert keeper.recall(NOON).pumps["p1"].run_hours == 12.5
-    with keeping(site.database, simulated=True) as keeper:
-        assert keeper.recall(NOON).pumps == {}
+    with saving_state(site.database) as saver:
+        saver.remember(Memory(50, pumps={"p1": PumpMemory(12.5)}), NOON)
+    with saving_state(site.database) as saver:
+        assert saver.recall(NOON + 30).clock == 80
+        assert saver.recall(NOON - 9000).clock == 50
+        assert saver.recall(NOON).pumps["p1"].run_hours == 12.5
+    with saving_state(site.database, simulated=True) as saver:
+        assert saver.recall(NOON).pumps == {}
 
 
 def test_damaged_memory_unlocks_no_pump(site):
     folder = StateFolder(site.database)
     folder.give(Order("lock_out", "a/b c", by="operator"))
     folder.memory_file.write_text('{"clock": ')
-    with keeping(site.database) as keeper:
-        assert keeper.recall(NOON) == Memory()
-        assert keeper.take_orders() == [Order("lock_out", "a/b c", by="operator")]
-        assert list(keeper.troubles()) == [("pumpd", "state_failed")]
+    with saving_state(site.database) as saver:
+        assert saver.recall(NOON) == Memory()
+        assert saver.take_orders() == [Order("lock_out", "a/b c", by="operator")]
+        assert list(saver.troubles()) == [("pumpd", "state_failed")]
     assert len(list(folder.path.glob("memory.damaged-*"))) == 1
 
 

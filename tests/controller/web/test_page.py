@@ -90,7 +90,7 @@ def test_on_a_phone_names_stay_text_and_observe_mode_and_staleness_show(tmp_path
         expect(page.locator("#notices")).to_contain_text("OBSERVE MODE")
         expect(page.locator("text=Override speed")).to_be_hidden()
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
-        rig.daemon._front.publish = lambda status: None
+        rig.daemon._servers.publish = lambda status: None
         expect(page.locator("#outage")).to_contain_text("STALE DATA")
         assert rig.request("/healthz") == (503, {"status": "stale"})
         assert rig.request("/metrics")[1].splitlines()[-1] == "pumpd_up 0.0"

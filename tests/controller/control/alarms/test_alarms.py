@@ -56,7 +56,7 @@ def test_a_week_of_one_fault_steady_or_chattering_is_a_handful_of_events():
 
 
 def test_the_docs_list_every_alarm():
-    page = (Path(__file__).parents[3] / "docs" / "alarms.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[4] / "docs" / "alarms.md").read_text(encoding="utf-8")
     for code, (priority, delay, meaning, *_) in CONDITIONS.items():
         assert f" `{code}` | {priority} | {delay:g} | {meaning} |" in page
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from controller.control.pumps.lineups import Lineups
-from controller.control.pumps.rotation import Rotation, Standing
-from controller.control.pumps.staging import Load, Stager
+from controller.control.pumps.rotation import Eligibility, Rotation
+from controller.control.pumps.staging import Stager, StagingInputs
 from controller.hydraulics.table import tables_for
 from harness.plants import plant, pump
 from harness.rig import GPM
@@ -21,7 +21,7 @@ def stager_of(folder, method):
 
 def after(stager, seconds, **load):
     for _ in range(seconds):
-        stager.update(Load(**{"flow": None} | load), ["p1", "p2", "p3", "p4"], 1)
+        stager.update(StagingInputs(**{"flow": None} | load), ["p1", "p2", "p3", "p4"], 1)
     return len(stager.stage)
 
 
@@ -63,7 +63,7 @@ def settle(rotation, required, hours, failed=()):
     for _ in range(2):
         proven = rotation.commanded - set(failed)
         pumps = {
-            name: Standing(value, name in proven, failed.index(name) if name in failed else None)
+            name: Eligibility(value, name in proven, failed.index(name) if name in failed else None)
             for name, value in hours.items()
         }
         rotation.command(rotation.order(pumps)[:required], proven, pumps)
