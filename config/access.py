@@ -28,11 +28,13 @@ class Web(Table):
     def has_secret(self) -> bool:
         return bool(self.secret_file or self.secret_env)
 
+    def secret_path(self, site: Path) -> Path | None:
+        return site.parent / Path(self.secret_file).expanduser() if self.secret_file else None
+
     def secret(self, site: Path) -> str:
-        """Raises `InputError`, which says why commands are off."""
-        if self.secret_file:
-            file = site.parent / Path(self.secret_file).expanduser()
-            if not file.exists():
+        """Return the secret, or raise `InputError`, which says why commands are off."""
+        if file := self.secret_path(site):
+            if _is_missing(file):
                 raise InputError(
                     f"{site}: web.secret_file: there is no {file}. Create it, with one line of at "
                     f"least {SHORTEST_SECRET} ASCII characters."
@@ -52,6 +54,14 @@ class Web(Table):
                 f"{SHORTEST_SECRET} ASCII characters."
             )
         return text
+
+
+def _is_missing(file: Path) -> bool:
+    """Whether `file` is known not to exist. In a closed folder, that cannot be known."""
+    try:
+        return not file.exists()
+    except OSError:
+        return False
 
 
 class ModbusServerKeys(Table):

@@ -1,5 +1,6 @@
 """A whole site: its tables, joined with the profiles that they name."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -108,6 +109,12 @@ class Source:
     text: str
     attachments: Mapping[str, str]
     """The files that it names, by those names."""
+
+    @cached_property
+    def digest(self) -> str:
+        """A short hash, which changes whenever the text or an attachment does."""
+        whole = ascii((self.text, sorted(self.attachments.items())))
+        return hashlib.sha256(whole.encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)

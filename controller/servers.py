@@ -7,21 +7,20 @@ import socket
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import uvicorn
 
 from config.fields import Endpoint
-from config.loader import restore_site
-from config.site import Source
+from controller.model.events import Order
+from controller.orders.client import ask
+from controller.orders.messages import Answer, Request, ServerSettings
 from controller.outputs.modbus_server import ModbusServer
 from controller.outputs.status_cache import StatusCache
 from controller.web.app import make_app
+from controller.web.connections import page_settings
 from controller.web.downloads import end_jobs
 
-MOST_CONNECTIONS = 100
 _RETRY = 5.0
 
 
@@ -32,7 +31,11 @@ def _tell(message: dict[str, Any]) -> None:
 def _follow(cache: StatusCache) -> None:
     with suppress(ValueError):  # A daemon that is killed may leave half a line.
         for line in sys.stdin:
-            cache.post(json.loads(line))
+            if "settings" in (message := json.loads(line)):
+                settings = ServerSettings(**message["settings"])
+                cache.site, cache.secret = settings.site.restore(), settings.secret
+            else:
+                cache.post(message)
     end_jobs()
     os._exit(0)
 
@@ -56,14 +59,7 @@ async def _serve(cache: StatusCache) -> None:
     site, failures = cache.site, dict[Endpoint, str]()
 
     async def page(address: Endpoint) -> None:
-        settings = uvicorn.Config(
-            make_app(cache),
-            log_level="critical",
-            limit_concurrency=MOST_CONNECTIONS,
-            proxy_headers=False,
-            server_header=False,
-            lifespan="off",
-        )
+        settings = page_settings(make_app(cache))
         await uvicorn.Server(settings).serve([await _listen(address, failures)])
 
     async def registers(address: Endpoint) -> None:
@@ -78,9 +74,12 @@ async def _serve(cache: StatusCache) -> None:
 def main() -> None:
     if hasattr(os, "nice"):
         os.nice(10)
-    greeting = json.loads(sys.stdin.readline())
-    site = restore_site(Source(greeting["text"], greeting["attachments"]), Path(greeting["path"]))
-    cache = StatusCache(site, greeting["secret"], lambda order: _tell({"order": asdict(order)}))
+    settings = ServerSettings(**json.loads(sys.stdin.readline())["settings"])
+
+    async def send(orders: list[Order]) -> Answer:
+        return await ask(settings.channel, Request(kind="orders", orders=orders), settings.token)
+
+    cache = StatusCache(settings.site.restore(), settings.secret, send)
     threading.Thread(target=_follow, args=[cache], daemon=True).start()
     asyncio.run(_serve(cache))
 

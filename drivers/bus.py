@@ -66,8 +66,10 @@ class BusWorker(Worker):
                 self.commanded.set()
                 if self._polls:
                     request = next(iter(self._polls))
-                    await self._read(self.units[request.device], request)
-                    del self._polls[request]
+                    try:
+                        await self._read(self.units[request.device], request)
+                    finally:  # A read that strikes a bug must not hold up those behind it.
+                        del self._polls[request]
                 else:
                     self.idle.set()
                     self._work.clear()

@@ -9,6 +9,7 @@ from config.pumps import Pump
 from config.site import Node
 from config.units import Quantity
 from drivers.reading import Quality, Reading, Snapshot
+from drivers.stateful import Stateful
 from drivers.write import Write
 
 TURNING = 0.05
@@ -43,8 +44,10 @@ class Feedback(NamedTuple):
         return by_hand or self.state is State.RUNNING
 
 
-class Drive:
+class Drive(Stateful):
     """One drive, as its profile describes it. Does no I/O."""
+
+    STATE = ("_word", "_unheeded", "_refusals", "full_scale", "_words", "_holds", "scale_assumed")
 
     def __init__(self, node: Node, pump: Pump) -> None:
         assert node.drive, "the site has checked that it is a drive"

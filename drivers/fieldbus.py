@@ -1,7 +1,7 @@
 """All of a site's buses, working side by side."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from types import MappingProxyType
 
@@ -15,6 +15,8 @@ from drivers.link import PortBusyError, PortError
 from drivers.reading import UNREAD, Quality, Reading, Snapshot
 from drivers.worker import Worker
 from drivers.write import Write
+
+_RESTART_AFTER = 0.05
 
 
 def stale_after(cycle: float) -> float:
@@ -34,8 +36,11 @@ def _worker(site: Site, name: str, clock: Clock) -> Worker:
 class Fieldbus:
     """Polls and commands a site's devices. No wait on it outlasts the patience that it is given."""
 
-    def __init__(self, site: Site, clock: Clock) -> None:
-        self._site = site
+    def __init__(
+        self, site: Site, clock: Clock, on_bug: Callable[[str, Exception], None] | None = None
+    ) -> None:
+        """`on_bug` is given a bus and its worker's exception. Without it, the next wait raises."""
+        self._site, self._on_bug = site, on_bug
         self._clock = clock
         self._workers = {name: _worker(site, name, clock) for name in site.buses}
         self._modbus = {n: w for n, w in self._workers.items() if isinstance(w, BusWorker)}
@@ -48,7 +53,7 @@ class Fieldbus:
     async def running(self) -> AsyncIterator[None]:
         """Keeps the buses working. Nothing is sent once it ends."""
         await self._claim_ports()
-        self._tasks = [asyncio.create_task(worker.run()) for worker in self._workers.values()]
+        self._tasks = [asyncio.create_task(self._keep_working(name)) for name in self._workers]
         try:
             yield
         finally:
@@ -88,6 +93,11 @@ class Fieldbus:
             self._worker_of[device].command(device, writes)
         await self._wait((worker.commanded for worker in self._modbus.values()), patience)
 
+    def reload(self, site: Site) -> None:
+        """Give the devices that the changed site's control needs their place in the queue."""
+        for name, unit in self.units.items():
+            unit.vital = name in site.vital_devices
+
     def acknowledged(self, device: str, writes: tuple[Write, ...]) -> bool:
         return self._worker_of[device].acknowledged.get(device, set()) >= set(writes)
 
@@ -121,6 +131,18 @@ class Fieldbus:
             async with asyncio.timeout(patience):
                 for event in events:
                     await event.wait()
-        for task in self._tasks:
-            if task.done():
-                task.result()  # A worker ends early only through a bug. Let it be seen.
+        if self._on_bug is None:
+            for task in self._tasks:
+                if task.done():
+                    task.result()
+
+    async def _keep_working(self, bus: str) -> None:
+        """Run a bus's worker, and start it again after a bug."""
+        while True:
+            try:
+                return await self._workers[bus].run()
+            except Exception as error:
+                if self._on_bug is None:
+                    raise
+                self._on_bug(bus, error)
+                await asyncio.sleep(_RESTART_AFTER)

@@ -3,11 +3,14 @@
 from config.site import Site
 from drivers.drive import Feedback, State
 from drivers.reading import Reading, Snapshot
+from drivers.stateful import Stateful
 from drivers.write import Write
 
 
-class Starter:
+class Starter(Stateful):
     """Does no I/O."""
+
+    STATE = ("switched_to",)
 
     def __init__(self, site: Site, name: str) -> None:
         pump = site.pumps[name]

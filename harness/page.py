@@ -5,8 +5,10 @@ import http.client
 import json
 import threading
 from contextlib import contextmanager
+from functools import partial
 
 from controller.daemon.startup import started_daemon
+from drivers.catalogue import load_site
 from drivers.clock import SystemClock
 from harness.processes import eventually, free_address
 from harness.rig import RESET, SITE, STEADY, Recorder, fault, site_of
@@ -61,7 +63,10 @@ def serving(folder, text=TEXT, more="", secret=True):
     async def main():
         rig.loop, rig.simulator = asyncio.get_running_loop(), Simulator(rig.site, SystemClock())
         async with rig.simulator.serving(free_ports=True) as site:
-            with started_daemon(site, SystemClock(), rig, source="simulated") as rig.daemon:
+            load = partial(load_site, site.path)
+            with started_daemon(
+                site, SystemClock(), rig, source="simulated", load=load
+            ) as rig.daemon:
                 await rig.daemon.run()
 
     rig.thread = threading.Thread(target=asyncio.run, args=[main()])

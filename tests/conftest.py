@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from controller.cli import main
+from controller.control.bugs import Bugs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -34,6 +35,16 @@ def reference_table(reference):
 def long_cycle(monkeypatch):
     """Demos and rehearsals take a third of the cycles."""
     monkeypatch.setattr("controller.cli.rehearsal.FAST_CYCLE", 60)
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_bugs(request, monkeypatch):
+    """An exception that pumpd contains still fails a test, unless that is marked as causing one."""
+    contained, add = [], Bugs.add
+    monkeypatch.setattr(Bugs, "add", lambda bugs, bug: contained.append(bug) or add(bugs, bug))
+    yield
+    if contained and not request.node.get_closest_marker("causes_bugs"):
+        raise contained[0].error
 
 
 class Result(NamedTuple):

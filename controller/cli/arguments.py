@@ -11,6 +11,8 @@ from config.errors import InputError
 from config.units import WATER_DENSITY, Kind, Quantity, parse_quantity
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+LoopArgument = Annotated[str, typer.Argument(metavar="LOOP", help="The loop's name.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the log.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 LoopName = Annotated[
     str | None, typer.Option("--loop", metavar="NAME", help="The loop, if there are several.")

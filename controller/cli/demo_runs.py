@@ -24,7 +24,8 @@ from controller.cli.comparison_text import print_findings
 from controller.cli.output import print_table, say
 from controller.cli.rehearsal import hurried, simulated
 from controller.cli.service import Narrator, messages_to_stderr, on_stop_signal, status
-from controller.daemon.runner import Daemon, Sink
+from controller.daemon.runner import Daemon
+from controller.daemon.sinks import Sink
 from controller.daemon.startup import started_daemon
 from controller.model.channels import Row
 from controller.model.events import Event
@@ -83,18 +84,21 @@ def in_days(folder: Path, example: str) -> None:
 
 
 def in_real_time(folder: Path, example: str, duration: float, listen: str | None) -> None:
-    site = _prepare(folder, example)
-    text = site.source.text.replace(
-        "[web]", f"[web]\nlisten = {json.dumps(listen or _free_port())}"
-    )
-    site = restore_site(replace(site.source, text=text), site.path)
+    path, address = _prepare(folder, example).path, json.dumps(listen or _free_port())
+
+    def load() -> Site:
+        source = load_site(path).source
+        text = source.text.replace("[web]", f"[web]\nlisten = {address}")
+        return restore_site(replace(source, text=text), path)
+
+    site = load()
     secret = folder / str(site.web.secret_file)
 
     async def main() -> None:
         clock = SystemClock()
         async with Simulator(site, clock).serving(free_ports=True) as served:
             with started_daemon(
-                served, clock, Narrator(site, 2), label="live", source="simulated"
+                served, clock, Narrator(site, 2), label="live", source="simulated", load=load
             ) as daemon:
                 on_stop_signal(daemon.stop)
                 say(f"{site.settings.name}: simulated, in real time. Ctrl-C ends it.")

@@ -95,7 +95,7 @@ def run_test(
             snapshot = await look(wired, clock)
             if reason := obstacle(site, loop, daemon.engine.memory, snapshot, clock.wall()):
                 raise RunError(f"Nothing was done: {reason}")
-            runner.attach(daemon.engine, lambda order: daemon.orders.append(order), daemon.stop)
+            runner.attach(daemon.engine, daemon.obey, daemon.stop)
             on_stop_signal(lambda: runner.abort("it was interrupted."))
             await daemon.run()
 

@@ -86,7 +86,6 @@ class Narrator:
 
     def __init__(self, site: Site, period: float | None = None) -> None:
         self._site = site
-        self._zone = ZoneInfo(site.settings.timezone)
         self._period = period or (10.0 if sys.stderr.isatty() else None)
         self._told_at = float("-inf")
 
@@ -99,10 +98,12 @@ class Narrator:
         level = "" if event.level == "info" else f"{event.level.upper()} "
         self._tell(time, f"{level}{event.subject}: {event.message}")
 
+    def reload(self, time: float, site: Site) -> None:
+        self._site = site
+
     def _tell(self, time: float, text: str) -> None:
-        _logger.info(
-            "%s  %s", f"{datetime.fromtimestamp(time, self._zone):%Y-%m-%d %H:%M:%S %Z}", text
-        )
+        local = datetime.fromtimestamp(time, ZoneInfo(self._site.settings.timezone))
+        _logger.info("%s  %s", f"{local:%Y-%m-%d %H:%M:%S %Z}", text)
 
 
 class SpeedFeed:

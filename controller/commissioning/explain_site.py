@@ -1,5 +1,9 @@
 """What a site will do, in words: its floor, its gains, and its answer to each failure."""
 
+import os
+import shlex
+import stat
+from pathlib import Path
 from typing import Any
 
 from config.display import duration, figure
@@ -74,6 +78,13 @@ def warnings(site: Site) -> list[str]:
             site.web.secret(site.path)
         except InputError as error:
             found.append(f"commands are off. {error}")
+    if (file := site.web.secret_path(site.path)) and _open_to_all(file):
+        found.append(
+            f"web.secret_file: every user can read or change {file}, and so command the pumps. "
+            f"Close it with `chmod o-rw {shlex.quote(str(file))}`, and give it the daemon's group."
+        )
+    if not site.devices:
+        found.append("the site has no devices, so `pumpd run` refuses it. It serves for `predict`.")
     for name, bus in site.buses.items():
         nodes = site.devices_on(name)
         sizes = [r.count for node in nodes for r in plan(node) if not r.every and bus.serial]
@@ -84,6 +95,14 @@ def warnings(site: Site) -> list[str]:
                 "cycle. Raise the baud rate or site.cycle, or give slow points an every."
             )
     return found
+
+
+def _open_to_all(file: Path) -> bool:
+    """Whether its mode lets other users in. On Windows the mode says nothing of that."""
+    try:
+        return os.name == "posix" and bool(file.stat().st_mode & (stat.S_IROTH | stat.S_IWOTH))
+    except OSError:
+        return False
 
 
 def as_json(site: Site) -> dict[str, Any]:

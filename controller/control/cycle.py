@@ -9,6 +9,7 @@ from config.site import Site
 from config.units import Kind, conversion
 from drivers.drive import Feedback
 from drivers.reading import UNREAD, Reading, Snapshot
+from drivers.stateful import Stateful
 
 
 class Cycle(NamedTuple):
@@ -37,8 +38,10 @@ class Cycle(NamedTuple):
         return datetime.fromtimestamp(self.time, ZoneInfo(self.site.settings.timezone))
 
 
-class Lasting:
+class Lasting(Stateful):
     """How long a condition has held without a break."""
+
+    STATE = ("_time",)
 
     def __init__(self) -> None:
         self._time: float | None = None
@@ -48,8 +51,10 @@ class Lasting:
         return self._time is not None and self._time >= delay - 1e-6
 
 
-class Smooth:
+class Smooth(Stateful):
     """A first-order lag, which starts again after a missing value."""
+
+    STATE = ("value",)
 
     def __init__(self, lag: float) -> None:
         self._lag = lag

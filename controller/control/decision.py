@@ -21,6 +21,7 @@ class Mode(StrEnum):
     STOP = "stop"
     DISABLED = "disabled"
     ASLEEP = "asleep"
+    FAILED = "failed"
 
 
 class PumpStates(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from enum import StrEnum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from config.site import Site
 from controller.control.pumps.skip_bands import SkipBands
@@ -11,6 +11,7 @@ from controller.control.pumps.start_limits import StartLimits
 from drivers.codec import encode
 from drivers.drive import Drive, Feedback, State
 from drivers.starter import Starter
+from drivers.stateful import Stateful
 from drivers.write import Write
 
 _SPEED_CHANGE_PAUSE = 3.0
@@ -42,12 +43,15 @@ class Passed(NamedTuple):
     writes: tuple[Write, ...] = ()
 
 
-class Gate(ABC):
+class Gate(Stateful, ABC):
     """One pump's gate."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("seen", "slowing", "imposed", "speed")
 
     def __init__(self, site: Site, limits: StartLimits) -> None:
         self._open, self._limits = site.controls, limits
-        self._seen = False
+        self.seen = False
+        """Whether the pump has been read, and so has been told to run or to stop."""
         self.slowing = False
         """Whether a protection is bringing the speed down."""
         self.imposed = False
@@ -70,8 +74,8 @@ class Gate(ABC):
         An `urgent` stop does not wait for the minimum run time. `reset` resets a trip.
         """
         blind = feedback.state is State.UNKNOWN
-        self._seen = self._seen or not blind
-        if not (self._open and self._seen) or (blind and demand is not None and self.speed is None):
+        self.seen = self.seen or not blind
+        if not (self._open and self.seen) or (blind and demand is not None and self.speed is None):
             # Unseen, a pump may be running: a first word could stop it or make it jump.
             return Passed(None, Limit.NO_FEEDBACK if self._open else Limit.NONE)
         bar = self._bar(demand)
@@ -104,6 +108,8 @@ class Gate(ABC):
 
 class DriveGate(Gate):
     """It writes only registers that the drive's profile lists as volatile."""
+
+    PARTS = ("_skip",)
 
     _idling = 0.0
 
@@ -161,6 +167,8 @@ class DriveGate(Gate):
 
 class StarterGate(Gate):
     """Between its two speeds, a motor is read stopped, with both coils open, for a pause."""
+
+    STATE = (*Gate.STATE, "_open_for")
 
     def __init__(self, site: Site, starter: Starter, limits: StartLimits) -> None:
         super().__init__(site, limits)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from config.fields import Action
 from config.site import Site
@@ -24,6 +24,7 @@ from controller.hydraulics.floor import Floor, series_floor
 from controller.hydraulics.table import PumpTable
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
+from drivers.stateful import Stateful
 
 _RAMPING_GAP = 0.03
 _RAMPING_RATE = 0.002
@@ -38,8 +39,11 @@ class _SpeedSource(NamedTuple):
     action: Action | None = None
 
 
-class LoopController:
+class LoopController(Stateful):
     """Decides for one loop. What it decides has still to pass each pump's gate."""
+
+    STATE = ("_changing_stage", "_last_good", "decision")
+    PARTS = ("_common", "overrides", "target", "sequencer", "_watch", "_enabler", "_sleeper")
 
     def __init__(
         self,
@@ -56,7 +60,7 @@ class LoopController:
         self.ratios = self._common.ratios
         self._pid = Pid(gains_for(site, loop))
         kept = memory.loops.setdefault(name, LoopMemory())
-        self.overrides = overrides = Overrides(site, name, alarms, kept, memory.clock)
+        self.overrides = overrides = Overrides(site, name, alarms, kept)
         self.target = (
             PressureTarget(site, name, overrides, alarms, memory)
             if loop.setpoints
@@ -72,6 +76,12 @@ class LoopController:
         self.on_exit = loop.on_exit
         self.decision = Decision(Mode.WAITING, self._floor_for(loop.highest_setpoint), {})
         """The last cycle's, until `decide` returns."""
+
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`. After a change to the loop, the PID starts from the present speed."""
+        super().take_over(old)
+        if self._loop == old._loop and self._pid.gains == old._pid.gains:
+            self._pid.take_over(old._pid)
 
     def decide(
         self, cycle: Cycle, operating: OperatingPoint, ceiling: float = math.inf

@@ -8,6 +8,7 @@ from simple_pid import PID
 from config.loops import Loop
 from config.site import Site
 from controller.hydraulics.floor import TYPICAL_SHUTOFF_RISE, Floor
+from drivers.stateful import Stateful
 
 _TYPICAL_LAG = 2.5
 _LEAST_LIFT = 0.02
@@ -54,11 +55,13 @@ def _flow_slope(flow: float, design_flow: float, lift: float) -> float:
     return 2 * design_flow * math.sqrt(lift + rest * share**2) / (rest * share)
 
 
-class Pid:
+class Pid(Stateful):
     """A PID that always carries on from the output that was really applied."""
 
+    STATE = ("_pid", "_measured", "_output")
+
     def __init__(self, gains: Gains) -> None:
-        self._gains = gains
+        self.gains = gains
         self._pid = PID(gains.gain, 0.0, gains.gain * gains.derivative_time, sample_time=None)
         self._measured: float | None = None
         self._output = math.nan
@@ -73,7 +76,7 @@ class Pid:
         """The next output. `applied` is what became of the last one, after every limit."""
         if dt <= 0 or not all(map(math.isfinite, (setpoint, measured, applied, dt))):
             return applied
-        pid, gains = self._pid, self._gains
+        pid, gains = self._pid, self.gains
         if self._measured is None:
             self._measured, pid.setpoint = measured, setpoint
             self._seed(applied, measured)

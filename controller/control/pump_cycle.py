@@ -12,10 +12,13 @@ from controller.model.memory import Memory, PumpMemory
 from drivers.drive import TURNING, Drive, Feedback, State
 from drivers.reading import Snapshot, good
 from drivers.starter import Starter
+from drivers.stateful import Stateful
 
 
-class PumpCycle:
+class PumpCycle(Stateful):
     """It has a `gate` if a loop commands it."""
+
+    PARTS = ("limits", "drive", "_starter", "gate")
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
         self._site, self._name, self._alarms = site, name, alarms
@@ -101,8 +104,8 @@ class PumpCycle:
         if feedback:
             row[channel(name, "state")] = feedback.state
             row[channel(name, "run_hours", Kind.NUMBER)] = good(self.limits.run_hours)
-        if passed:
-            row[channel(name, "limit")] = passed.limit
+        if self.gate:
+            row[channel(name, "limit")] = passed.limit if passed else None
 
 
 def _command(passed: Passed | None) -> float | None:

@@ -8,6 +8,7 @@ from controller.control.loop import LoopController
 from controller.control.setpoint.target import PressureTarget
 from drivers.drive import State
 
+FAILED = "A bug has stopped this loop's control, so its pumps do as on_exit says."
 _CLOSE = 0.05
 _MODES = {
     Mode.DISABLED: "The loop is not enabled, so its pumps are stopped.",

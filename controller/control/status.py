@@ -14,7 +14,7 @@ from config.site import Site
 from config.units import Kind
 from controller.control.engine import Engine
 from controller.control.loop_cycle import LoopCycle
-from controller.control.reasons import reason
+from controller.control.reasons import FAILED, reason
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.target import PressureTarget
 from controller.hydraulics.floor import Floor
@@ -25,6 +25,7 @@ from drivers.reading import Reading
 
 Status = dict[str, Any]
 _SI = Display()
+_LEAST_PATIENCE = 5.0
 
 
 @cache
@@ -45,13 +46,14 @@ def _iso(time: float) -> str:
 
 
 def status_of(
-    site: Site,
     engine: Engine,
     row: Row,
     time: float,
     units: Mapping[str, DeviceHealth],
     troubles: Troubles,
 ) -> Status:
+    """Describe the cycle that gave `row`."""
+    site = engine.site
     parts: dict[str, Status] = {name: {} for name in (*site.loops, *site.pumps)}
     points = {}
     for (name, kind), cell in row.items():
@@ -62,13 +64,16 @@ def status_of(
         elif subject in parts and "." not in what:
             number = cell.value if isinstance(cell, Reading) else None
             parts[subject] |= _entry(what, kind, number) if kind else {what: cell}
-    for name, unit in engine.pumps.items():
-        parts[name]["locked_by"] = unit.limits.locked_by
+    for name, pump in engine.pumps.items():
+        parts[name]["locked_by"] = pump.limits.locked_by
     now = engine.memory.clock
-    for name, loop in engine.loops.items():
-        _describe(site, name, loop, parts, now)
+    for name, guard in engine.guards.items():
+        _describe(site, name, guard.loop, parts, now)
+        if guard.failure:
+            parts[name]["reason"] = FAILED
     return {
         "site": site.settings.name or site.path.stem,
+        "site_version": site.source.digest,
         "mode": site.settings.mode,
         "time": _iso(time),
         "cycle_s": site.settings.cycle,
@@ -92,14 +97,22 @@ def status_of(
     }
 
 
-def _describe(site: Site, name: str, unit: LoopCycle, parts: dict[str, Status], now: float) -> None:
-    loop, own, controller = site.loops[name], parts[name], unit.controller
+def with_age(status: Status, age: float, lag: float = 0.0) -> Status:
+    """Add how old `status` is, and whether that is more than a running cycle and `lag` explain."""
+    stale = abs(age) > lag + max(3 * status["cycle_s"], _LEAST_PATIENCE)
+    return status | {"age_s": round(age, 3), "stale": stale}
+
+
+def _describe(
+    site: Site, name: str, state: LoopCycle, parts: dict[str, Status], now: float
+) -> None:
+    loop, own, controller = site.loops[name], parts[name], state.controller
     pumps = {pump: parts[pump] for pump in loop.pumps}
-    flows = _flows(site, name, unit, unit.operating) if unit.operating else {}
+    flows = _flows(site, name, state, state.operating) if state.operating else {}
     for pump, part in pumps.items():
-        speed, predicted = unit.operating.speeds.get(pump) if unit.operating else None, None
+        speed, predicted = state.operating.speeds.get(pump) if state.operating else None, None
         if speed and pump in flows:
-            point, table = site.power_point(site.pumps[pump]), unit.tables[pump]
+            point, table = site.power_point(site.pumps[pump]), state.tables[pump]
             stage = site.points[point].measures if point else "supply"
             predicted = table.drawn_for(table.shaft(flows[pump], speed), stage)
         elif not speed and part["speed_pct"] is not None:
@@ -119,7 +132,7 @@ def _describe(site: Site, name: str, unit: LoopCycle, parts: dict[str, Status], 
     facts = {pump: (part.get("state", ""), part.get("limit", "")) for pump, part in pumps.items()}
     own |= {
         "pumps": list(loop.pumps),
-        "reason": reason(site, controller, facts, unit.protector.ceiling, now),
+        "reason": reason(site, controller, facts, state.protector.ceiling, now),
     }
     own |= {"overrides": [], "loads": []}
     for key, override in controller.overrides.standing.items() if controller else ():
@@ -147,9 +160,9 @@ def _describe(site: Site, name: str, unit: LoopCycle, parts: dict[str, Status], 
         ]
 
 
-def _flows(site: Site, name: str, unit: LoopCycle, operating: OperatingPoint) -> dict[str, float]:
+def _flows(site: Site, name: str, state: LoopCycle, operating: OperatingPoint) -> dict[str, float]:
     """For a prediction of power, so never from the power: by the meter, the head, or the design."""
-    loop, tables, speeds = site.loops[name], unit.tables, operating.speeds
+    loop, tables, speeds = site.loops[name], state.tables, operating.speeds
     in_series, flow = loop.arrangement == "series", operating.flow
     if not (speeds and operating.complete) or (loop.flow and flow is None):
         return {}
@@ -159,7 +172,7 @@ def _flows(site: Site, name: str, unit: LoopCycle, operating: OperatingPoint) ->
         return {pump: tables[pump].flow(operating.head, speed) for pump, speed in speeds.items()}
     floor, (design_flow, design_head) = Floor.of(site, loop), site.design_point(loop)
     friction = max(design_head - floor.required_head(loop.setpoint or 0.0), 0.0)
-    aim = unit.controller.decision.aim if unit.controller else None
+    aim = state.controller.decision.aim if state.controller else None
     base = floor.required_head(aim.pressure if aim else loop.setpoint or 0.0)
 
     def lack(flow: float) -> float:

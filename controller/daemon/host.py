@@ -21,16 +21,10 @@ _SHARED_LOCKS = "/run/lock"
 class ServiceManager:
     """Tells systemd that pumpd is ready after its first cycle, and alive after each."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._message = b"READY=1\nWATCHDOG=1"
-        patience = os.environ.get("WATCHDOG_USEC", "")
-        if address and patience.isdigit() and 0 < int(patience) < 2e6 * site.settings.cycle:
-            raise InputError(
-                f"{site.path}: site.cycle is over half the service's WatchdogSec, so systemd "
-                "would kill pumpd. Raise WatchdogSec."
-            )
 
     def add(self, time: float, row: Row) -> None:
         if self._send(self._message):
@@ -48,9 +42,20 @@ class ServiceManager:
         return False
 
 
+def refuse_short_watchdog(site: Site) -> None:
+    """Raise `InputError` if systemd's watchdog would end pumpd between two cycles."""
+    patience = os.environ.get("WATCHDOG_USEC", "")
+    watched = os.environ.get("NOTIFY_SOCKET") and patience.isdigit()
+    if watched and 0 < int(patience) < 2e6 * site.settings.cycle:
+        raise InputError(
+            f"{site.path}: site.cycle is over half the service's WatchdogSec, so systemd "
+            "would kill pumpd. Raise WatchdogSec."
+        )
+
+
 @contextmanager
 def sole_commander(site: Site) -> Iterator[None]:
-    """A gateway takes any number of masters, so two daemons could fight over a drive behind it."""
+    """Lock the site's drives on TCP. A gateway would let two daemons fight over one."""
     folder = _SHARED_LOCKS if os.access(_SHARED_LOCKS, os.W_OK) else tempfile.gettempdir()
     with ExitStack() as stack:
         for node in site.devices.values() if site.controls else ():

@@ -2,58 +2,47 @@
 
 import asyncio
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Protocol, runtime_checkable
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from functools import partial
+from typing import NamedTuple
 
 from config.display import duration
 from config.errors import RunError
 from config.site import Site
-from controller.control.engine import Commands, Engine, Outcome
-from controller.control.gate import Passed
-from controller.control.status import status_of
+from controller.control.bugs import Bug
+from controller.control.engine import Commands, Engine
+from controller.control.status import Status, status_of
 from controller.daemon.server_process import ServerProcess
+from controller.daemon.shutdown import hand_back
+from controller.daemon.sinks import Fallible, Sink, Sinks
 from controller.model.channels import Row
 from controller.model.events import Event, Order
-from controller.model.memory import Memory
-from controller.store.state import StateSaver
+from controller.orders.messages import Answer, Request
+from controller.orders.server import OrderServer
+from controller.store.state_saver import StateSaver
 from drivers.clock import Clock
-from drivers.drive import Feedback, State
 from drivers.fieldbus import Fieldbus
 from drivers.health import Troubles
 from drivers.reading import Snapshot
 
 _POLL_SHARE = 0.6
 _COMMAND_SHARE = 0.3
-_EXIT_ATTEMPTS = 6
-_EXIT_PAUSE = 0.5
 _CLOCK_STEP = 2.0
 
 
-class Sink(Protocol):
-    """Takes what the daemon produces, with the time in seconds since 1970. It must not block."""
-
-    def add(self, time: float, row: Row) -> None: ...
-
-    def note(self, time: float, event: Event) -> None: ...
-
-
-@runtime_checkable
-class Fallible(Protocol):
-    """A sink that can have troubles of its own."""
-
-    def troubles(self) -> Troubles: ...
-
-
-@runtime_checkable
-class Recording(Protocol):
-    """A sink that also keeps what a replay needs."""
-
-    def record(self, time: float, given: Memory | Order) -> None: ...
+class _LastCycle(NamedTuple):
+    monotonic: float
+    time: float
+    row: Row
+    troubles: Troubles
 
 
 class Daemon:
-    """One run of one site. With a `saver` it carries on from the last, and takes orders."""
+    """One run of one site. With a `saver` it carries on from the last.
+
+    Call its methods only on its own event loop. They then fall between two decisions.
+    """
 
     def __init__(
         self,
@@ -64,138 +53,187 @@ class Daemon:
         servers: ServerProcess | None = None,
         source: str = "plant",
     ) -> None:
-        self._site = site
-        self._clock = clock
-        self._sinks = sinks
+        self._clock, self._sinks = clock, Sinks(sinks, self.report_bug)
         self._saver, self._servers, self._source = saver, servers, source
-        self._fallible = [part for part in (*sinks, saver, servers) if isinstance(part, Fallible)]
+        parts: list[object] = [*sinks, saver, servers]
+        self._fallible = [part for part in parts if isinstance(part, Fallible)]
+        self._taking_orders: Callable[[], AbstractAsyncContextManager[None]] = nullcontext
         self.engine = Engine(site, saver.recall(clock.wall()) if saver else None)
-        self._buses = Fieldbus(site, clock)
-        self._recorders = [sink for sink in sinks if isinstance(sink, Recording)]
-        self.orders: list[Order] = []
-        """For the next cycle."""
-        self._last: tuple[float, float] | None = None
-        self._stopping = False
-        self._interrupt: Callable[[], object] = lambda: None
+        self._buses = Fieldbus(site, clock, self.report_bug)
+        self._inputs: list[Order | Site] = []
+        self._last: _LastCycle | None = None
         self._snapshot: Snapshot | None = None
+        self._commanded = asyncio.Event()
+        self._interrupt: Callable[[], object] = lambda: None
+        self.stopping = False
+
+    def take_orders_from(
+        self, server: OrderServer, answer: Callable[[Request], Awaitable[Answer]]
+    ) -> None:
+        """Have `server` listen for as long as the run lasts."""
+        self._taking_orders = partial(server.serving, answer)
+        self._fallible.append(server)
 
     def stop(self) -> None:
-        """Ends the run cleanly. Call it on the daemon's own event loop."""
-        self._stopping = True
+        """End the run cleanly."""
+        self.stopping = True
         self._interrupt()
 
+    def obey(self, order: Order) -> str | None:
+        """Take `order` for the next cycle, or else return why it is not taken."""
+        if self.stopping:
+            return "the daemon is stopping"
+        self._take_saved_lockouts()
+        self._inputs.append(order)
+        return self.engine.obey(order)
+
+    def reload(self, site: Site) -> None:
+        """Run the changed `site` from the next cycle on. It has the same buses and devices."""
+        self.engine = self.engine.reloaded(site)
+        self._buses.reload(site)
+        self._inputs.append(site)
+        self.engine.alarms.note(Event("info", "pumpd", "reloaded", "took the changed site file"))
+
+    def status(self) -> Status | None:
+        """Return how the plant stood in the last cycle, or `None` before the first."""
+        if (last := self._last) is None:
+            return None
+        status = status_of(self.engine, last.row, last.time, self._buses.units, last.troubles)
+        return status | {"source": self._source}
+
+    @property
+    def starting(self) -> bool:
+        return self._last is None
+
+    @property
+    def age(self) -> float:
+        """The time since the last cycle."""
+        return self._clock.monotonic() - self._last.monotonic if self._last else 0.0
+
+    async def next_cycle(self, patience: float) -> None:
+        """Wait, for at most `patience`, until a cycle that is yet to be decided has been sent."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._commanded.wait(), patience)
+
+    def report_bug(self, subject: str, error: Exception) -> None:
+        """Raise an alarm for an exception that was contained, and log its traceback."""
+        self.engine.bugs.report(subject, error)
+
     async def run(self, limit: float = math.inf) -> None:
-        """Raises `RunError` if a pump does not confirm what `on_exit` asks of it."""
-        mode = self._site.settings.mode
-        async with self._buses.running():
-            self._note(Event("info", "pumpd", "started", f"started in {mode} mode"))
-            for name, pump in self._site.pumps.items():
-                if pump.calibration:
-                    self._note(Event("info", name, "calibrated", f"calibrated: {pump.calibration}"))
-            for recorder in self._recorders:
-                recorder.record(self._clock.wall(), self.engine.memory)
+        """Run for `limit` seconds. Raises `RunError` if a pump does not confirm `on_exit`."""
+        async with self._buses.running(), self._taking_orders():
+            self._announce()
             cycles = asyncio.create_task(self._cycles(limit))
             self._interrupt = cycles.cancel
             try:
                 await asyncio.wait([cycles])
                 with suppress(asyncio.CancelledError):
                     cycles.result()
+            except Exception as error:
+                self._record_crash(Bug("pumpd", error))
+                raise
             finally:
                 self.stop()
                 unconfirmed = await self._leave()
-                self._note(Event("info", "pumpd", "stopped", "stopped"))
         if unconfirmed:
             names = ", ".join(unconfirmed)
             raise RunError(f"{names}: on_exit is not confirmed. Check the pump at its drive.")
 
+    def _announce(self) -> None:
+        site = self.engine.site
+        self._note(Event("info", "pumpd", "started", f"started in {site.settings.mode} mode"))
+        for name, pump in site.pumps.items():
+            if pump.calibration:
+                self._note(Event("info", name, "calibrated", f"calibrated: {pump.calibration}"))
+        self._sinks.record(self._clock.wall(), self.engine.memory)
+
     async def _cycles(self, limit: float) -> None:
-        clock, cycle = self._clock, self._site.settings.cycle
+        clock, cycle = self._clock, self.engine.site.settings.cycle
         start = clock.monotonic()
         tick = 0
-        while not self._stopping and tick * cycle < limit - 1e-9:
+        while not self.stopping and tick * cycle < limit - 1e-9:
             self._snapshot = await self._buses.poll(_POLL_SHARE * cycle)
-            commands = self._decide(self._snapshot)
-            await self._buses.command(commands, _COMMAND_SHARE * cycle)
+            commanded, self._commanded = self._commanded, asyncio.Event()
+            await self._buses.command(self._decide(self._snapshot), _COMMAND_SHARE * cycle)
+            commanded.set()
             # A cycle that is overdue is skipped, not caught up with.
             tick = max(tick + 1, math.floor((clock.monotonic() - start) / cycle))
             await clock.sleep(max(start + min(tick * cycle, limit) - clock.monotonic(), 0.0))
 
     def _decide(self, snapshot: Snapshot) -> Commands:
         now, time = self._clock.monotonic(), round(self._clock.wall(), 3)
-        (then, last_time), self._last = self._last or (now, time), (now, time)
         # In whole milliseconds, so that the log holds exactly what was decided on.
-        dt = round(now - then, 3)
+        dt = round(now - self._last.monotonic, 3) if self._last else 0.0
+        troubles = self._troubles(time, dt)
+        self._take_saved_lockouts()
+        self._record_inputs(time)
+        outcome = self.engine.step(snapshot, dt, troubles, time)
+        self._last = _LastCycle(now, time, outcome.row, troubles)
+        self._sinks.add(time, outcome.row)
+        for event in outcome.events:
+            self._sinks.note(time, event)
+        for bug in outcome.bugs:
+            self._sinks.trace(time, bug)
+        self._publish(time, eventful=bool(outcome.events))
+        return outcome.commands
+
+    def _troubles(self, time: float, dt: float) -> Troubles:
         troubles = self._buses.troubles
         for part in self._fallible:
             troubles |= part.troubles()
-        if abs(step := time - last_time - dt) > _CLOCK_STEP:
+        if self._last and abs(step := time - self._last.time - dt) > _CLOCK_STEP:
             way = "forward" if step > 0 else "back"
             troubles["pumpd", "clock_step"] = f"the clock went {way} by {duration(abs(step))}"
-        if dt > max(3 * self._site.settings.cycle, _CLOCK_STEP):
+        if dt > max(3 * self.engine.site.settings.cycle, _CLOCK_STEP):
             troubles["pumpd", "overrun"] = f"{duration(dt)} passed between two cycles"
-        orders, self.orders = self.orders, []
-        for desk in (self._saver, self._servers):
-            orders += desk.take_orders() if desk else []
-        for order in orders:
-            self.engine.obey(order)
-            for recorder in self._recorders:
-                recorder.record(time, order)
-        outcome = self.engine.step(snapshot, dt, troubles, time)
-        for sink in self._sinks:
-            sink.add(time, outcome.row)
-            for event in outcome.events:
-                sink.note(time, event)
-        self._publish(outcome, time, troubles)
-        return outcome.commands
+        return troubles
 
-    def _publish(self, outcome: Outcome, time: float, troubles: Troubles) -> None:
+    def _take_saved_lockouts(self) -> None:
+        if self._saver and (orders := self._saver.take_orders()):
+            for order in orders:
+                self._inputs.append(order)
+                self.engine.obey(order)
+            self._saver.keep_lockouts(self.engine.lockouts)
+
+    def _record_inputs(self, time: float) -> None:
+        """Log what came since the last cycle under this cycle's time, which a replay goes by."""
+        inputs, self._inputs = self._inputs, []
+        if any(isinstance(given, Site) for given in inputs):
+            self._sinks.reload(time, self.engine.site)
+            self._sinks.record(time, self.engine.memory)
+        for given in inputs:
+            self._sinks.record(time, given)
+
+    def _publish(self, time: float, eventful: bool) -> None:
         saver, memory = self._saver, self.engine.memory
-        saving = saver and (bool(outcome.events) or saver.due(memory))
-        if saving or self._servers:
-            memory.status = status_of(
-                self._site, self.engine, outcome.row, time, self._buses.units, troubles
-            )
-            memory.status["source"] = self._source
-        if self._servers:
-            self._servers.publish(memory.status)
+        if self._servers or (saver and (eventful or saver.due(memory))):
+            with self.engine.bugs.contained("pumpd"):
+                memory.status = self.status() or {}
+                if self._servers:
+                    self._servers.publish(memory.status)
         if saver:
-            saver.remember(memory, time, save=bool(saving))
+            with self.engine.bugs.contained("pumpd"):
+                saver.remember(memory, time, sync=eventful)
+
+    def _record_crash(self, bug: Bug) -> None:
+        """Log the traceback, and leave word for the next start's alarm."""
+        self._sinks.trace(self._clock.wall(), bug)
+        self.engine.memory.crash = bug.summary
+        if self._saver:
+            self._saver.remember(self.engine.memory, self._clock.wall(), sync=True)
 
     async def _leave(self) -> list[str]:
-        """Carries out `on_exit`, and returns the pumps that did not confirm it."""
-        if self._snapshot is None:
-            return []
-        engine = self.engine
-        pending, before = engine.leave(self._snapshot), engine.feedback(self._snapshot)
-        patience = 4 * max(bus.cost_of_silence for bus in self._site.buses.values())
-        for _ in range(_EXIT_ATTEMPTS):
-            if not any(passed.writes for passed in pending.values()):
-                break
-            await self._buses.command(engine.commands(pending), patience, urgent=True)
-            await self._clock.sleep(_EXIT_PAUSE)
-            after = engine.feedback(await self._buses.poll(patience))
-            for pump, passed in list(pending.items()):
-                heard = self._buses.acknowledged(str(engine.pumps[pump].device), passed.writes)
-                if heard and _obeys(passed, before[pump], after[pump]):
-                    done = "stopped" if passed.speed is None else f"left at {passed.speed:.0%}"
-                    self._note(Event("info", pump, "on_exit", done))
-                    del pending[pump]
-        for pump in pending:
-            self._note(Event("alarm", pump, "on_exit", "the drive does not confirm on_exit.", 1))
-        return list(pending)
+        engine, unconfirmed = self.engine, []
+        for event in engine.alarms.take_events():
+            self._note(event)
+        if self._snapshot is not None:
+            unconfirmed = await hand_back(
+                engine, self._buses, self._clock, self._snapshot, self._note
+            )
+        for bug in engine.bugs.take():
+            self._sinks.trace(self._clock.wall(), bug)
+        self._note(Event("info", "pumpd", "stopped", "stopped"))
+        return unconfirmed
 
     def _note(self, event: Event) -> None:
-        for sink in self._sinks:
-            sink.note(self._clock.wall(), event)
-
-
-def _obeys(passed: Passed, before: Feedback, now: Feedback) -> bool:
-    """An acknowledged write proves little. The drive must be there, or on its way."""
-    if now.speed.value is None or now.state is State.UNKNOWN:
-        return False
-    if passed.speed is None and now.state in (State.STOPPED, State.TRIPPED):
-        return True
-    target = passed.speed or 0.0
-    gap = abs(now.speed.value - target)
-    nearer = before.speed.value is not None and gap < abs(before.speed.value - target) - 0.005
-    return gap < 0.01 or nearer
+        self._sinks.note(self._clock.wall(), event)

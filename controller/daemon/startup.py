@@ -1,43 +1,45 @@
-"""Puts a daemon together with its log, its memory and its servers."""
+"""Puts a daemon together with its log, its memory, its way in for orders and its servers."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-from config.errors import InputError
 from config.site import Site
 from controller.daemon.host import sole_commander
-from controller.daemon.runner import Daemon, Sink
+from controller.daemon.reload import Loader
+from controller.daemon.requests import RequestHandler, secret_of
+from controller.daemon.runner import Daemon
 from controller.daemon.server_process import server_process
-from controller.store.state import StateFolder, refuse_lost_lockouts, saving_state
+from controller.daemon.sinks import Sink
+from controller.daemon.start_checks import check_start
+from controller.orders.server import OrderServer
+from controller.store.state_saver import saving_state
 from controller.store.writer import Origin, new_run
 from drivers.clock import Clock
-from drivers.extras import require_bacnet
 
 
 @contextmanager
 def started_daemon(
-    site: Site, clock: Clock, *sinks: Sink, label: str = "", source: Origin = "plant"
+    site: Site,
+    clock: Clock,
+    *sinks: Sink,
+    label: str = "",
+    source: Origin = "plant",
+    load: Loader | None = None,
 ) -> Iterator[Daemon]:
-    site.require_devices()
-    require_bacnet(site)
-    refuse_lost_lockouts(site)
-    secret = _secret(site)
+    """Yield a daemon that is ready to run. `load` reads its site file again, for a reload."""
+    simulated = source != "plant"
+    check_start(site, simulated)
+    secret, warning = secret_of(site)
+    if warning:
+        logging.getLogger("pumpd").warning(warning)
+    orders = OrderServer(site, secret)
     with (
         new_run(site, clock.wall(), label, source) as log,
         sole_commander(site),
-        saving_state(site.database, source != "plant") as saver,
-        server_process(site, secret) as servers,
+        saving_state(site.database, simulated) as saver,
+        server_process(site, orders) as servers,
     ):
-        with suppress(OSError):  # The saver raises the alarm.
-            StateFolder(site.database).keep_proof(secret)
-        yield Daemon(site, clock, log, *sinks, saver=saver, servers=servers, source=source)
-
-
-def _secret(site: Site) -> str | None:
-    """A secret that has gone missing is no reason to leave the pumps."""
-    try:
-        return site.web.secret(site.path) if site.web.has_secret else None
-    except InputError as error:
-        logging.getLogger("pumpd").warning("Commands are off. %s", error)
-        return None
+        daemon = Daemon(site, clock, log, *sinks, saver=saver, servers=servers, source=source)
+        daemon.take_orders_from(orders, RequestHandler(daemon, saver, orders, servers, load))
+        yield daemon

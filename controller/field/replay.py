@@ -1,7 +1,12 @@
 """Runs a log's readings through the control code again."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import sqlalchemy as sa
 
 from config.errors import InputError, listed
 from config.site import Site
@@ -14,6 +19,7 @@ from drivers.reading import UNREAD, Reading
 
 TOLERANCE = 1e-6
 MOST_SPELLS = 1000
+_MOST_NOTES = 10
 
 
 @dataclass
@@ -41,7 +47,39 @@ class Replay:
     notes: list[str] = field(default_factory=list)
 
 
-def replay(log: Log, run: Run, site: Site) -> Replay:
+def replay(log: Log, wanted: Sequence[Run], site: Site | None) -> list[Replay]:
+    """Replay each `wanted` run, with `site` in place of its own if one is given.
+
+    A run that began with a reload goes on from the one before it, so that is replayed first.
+    """
+    inputs = {run.id: log.inputs(run) for run in log.runs}
+    needed = {run.id for run in wanted}
+    follows = {
+        run.id: before.id
+        for before, run in pairwise(log.runs)
+        if any(given.kind == "reload" for given in inputs[run.id])
+    }
+    for later, earlier in reversed(follows.items()):
+        needed |= {earlier} if later in needed else set()
+    results: dict[int, Replay] = {}
+    engine, whole = None, not any(event.code == "log_gap" for _, event in log.events())
+    exact = False
+    for run in (run for run in log.runs if run.id in needed):
+        own, given = site or run.site, deque(inputs[run.id])
+        _require_points(log, run, own)
+        memory = given.popleft().data if given and given[0].kind == "memory" else None
+        if engine is None or run.id not in follows:
+            engine = Engine(own, MEMORY.validate_json(memory) if memory else None)
+            exact = whole and bool(memory) and not any(each.kind == "reload" for each in given)
+        exact = exact and not run.summarised
+        results[run.id] = result = Replay()
+        if not exact:
+            result.notes.append("Some of the run's rows are lost or summarised, so it may differ.")
+        engine = _replay_run(log, run, own, engine, given, result)
+    return [results[run.id] for run in wanted]
+
+
+def _require_points(log: Log, run: Run, site: Site) -> None:
     missing = [
         name for name, point in site.points.items() if Channel(name, point.kind) not in run.places
     ]
@@ -50,19 +88,12 @@ def replay(log: Log, run: Run, site: Site) -> Replay:
             f"{log.path}: run {run.name} has no {listed(missing[:5])}, which {site.path} reads. "
             "A replay can change how points are used, but cannot add one."
         )
-    inputs, result = deque(log.inputs(run)), Replay()
-    memory = (
-        MEMORY.validate_json(inputs.popleft().data)
-        if inputs and inputs[0].kind == "memory"
-        else None
-    )
-    if (
-        memory is None
-        or run.summarised
-        or any(event.code == "log_gap" for _, event in log.events())
-    ):
-        result.notes.append("Some of the run's rows are lost or summarised, so it may differ.")
-    engine = Engine(site, memory)
+
+
+def _replay_run(
+    log: Log, run: Run, site: Site, engine: Engine, inputs: deque[sa.Row[Any]], result: Replay
+) -> Engine:
+    """Fill in `result`, and return the engine as the run leaves it."""
     commands = [channel(pump, "command", Kind.RATIO) for pump in site.pumps]
     commands += [
         channel(name, "bypass", Kind.RATIO)
@@ -72,12 +103,19 @@ def replay(log: Log, run: Run, site: Site) -> Replay:
     open_spells: dict[str, Spell] = {}
     for time, cells in log.cycles(run):
         while inputs and inputs[0].time_ms == time:
-            engine.obey(ORDER.validate_json(inputs.popleft().data))
+            if (given := inputs.popleft()).kind == "reload":
+                engine = engine.reloaded(site)
+            else:
+                engine.obey(ORDER.validate_json(given.data))
         snapshot = {
             name: cell if isinstance(cell := cells[name], Reading) else UNREAD
             for name in site.points
         }
-        row = engine.step(snapshot, _number(cells[ELAPSED.name]) or 0.0, None, time / 1000).row
+        outcome = engine.step(snapshot, _number(cells[ELAPSED.name]) or 0.0, None, time / 1000)
+        for bug in outcome.bugs:
+            if (note := f"A bug struck {bug.subject}: {bug.summary}.") not in result.notes:
+                result.notes += [note] * (len(result.notes) < _MOST_NOTES)
+        row = outcome.row
         pairs = (
             (each.name, _number(cells.get(each.name)), _number(row.get(each))) for each in commands
         )
@@ -85,7 +123,7 @@ def replay(log: Log, run: Run, site: Site) -> Replay:
         now = [s for s in now if s.gap > TOLERANCE or (s.logged is None) != (s.replayed is None)]
         open_spells = {s.command: _joined(open_spells.get(s.command), s, result) for s in now}
         result.cycles, result.differing = result.cycles + 1, result.differing + bool(now)
-    return result
+    return engine
 
 
 def _joined(spell: Spell | None, now: Spell, result: Replay) -> Spell:

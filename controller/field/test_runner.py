@@ -21,7 +21,7 @@ _FIRST_FEEDBACK_WAIT, _LONGEST_START, _LONGEST_RETURN = 10.0, 150.0, 90.0
 _SETTLED_FOR, _SETTLED = 15.0, 0.05
 _LONGEST_STEP = 600.0
 _THERE, _NOTABLY = 0.003, 0.01
-_EXPECTED = ("low_pressure", "setpoint_missed")
+_EXPECTED = ("low_pressure", "setpoint_missed", "unclean_stop")
 
 
 class Sample(NamedTuple):
@@ -77,7 +77,7 @@ class FieldTestRunner(Generic[T]):
         self.aborted: str | None = None
 
     def attach(
-        self, engine: Engine, give: Callable[[Order], None], stop: Callable[[], None]
+        self, engine: Engine, give: Callable[[Order], object], stop: Callable[[], None]
     ) -> None:
         controller = engine.loops[self._name].controller
         assert controller, "the site is in control mode"

@@ -70,9 +70,16 @@ class Memory:
     """The same moment, in seconds since 1970."""
     ended: bool = False
     """Whether the run was over by then."""
+    crash: str = ""
+    """The exception that ended the run, if one did."""
     pumps: dict[str, PumpMemory] = field(default_factory=dict)
     loops: dict[str, LoopMemory] = field(default_factory=dict)
     resets: dict[str, ResetMemory] = field(default_factory=dict)
     counters: dict[str, CounterMemory] = field(default_factory=dict)
     status: dict[str, Any] = field(default_factory=dict)
     """For display only."""
+
+    @property
+    def latches(self) -> dict[str, str]:
+        """The diagnosis for each pump that a protection keeps off."""
+        return {name: pump.stopped_by for name, pump in self.pumps.items() if pump.stopped_by}

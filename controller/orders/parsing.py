@@ -1,4 +1,4 @@
-"""Checks an operator's command against the site, and makes an order of it."""
+"""Checks what an operator asks against the site, and makes an order of it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -20,7 +20,7 @@ _ON_PUMPS = {"lockout": Order("lock_out"), "release": Order("release"), "reset":
 def order_for(
     site: Site, action: str, subject: str, by: str, value: str = "", lasting: str = ""
 ) -> Order:
-    """`value` is a quantity, or an alarm's code. Raises `InputError`."""
+    """Return the order, or raise `InputError`. `value` is a quantity, or an alarm's code."""
     if action not in ACTIONS:
         raise InputError(f'no command "{action}". {suggest(action, ACTIONS)}')
     if action == "acknowledge":
@@ -54,7 +54,7 @@ def order_for(
 
 
 def check_subject(site: Site, name: str) -> None:
-    """`name`, if given, must be something that can have an alarm."""
+    """Raise `InputError` unless `name` is empty, or something that can have an alarm."""
     names = ["pumpd", *site.buses, *site.devices, *site.points, *site.pumps, *site.loops]
     if name and name not in names:
         raise InputError(f'nothing is named "{name}". {suggest(name, names)}')
@@ -85,7 +85,7 @@ def _speed(site: Site, loop: Loop, text: str) -> float:
 
 
 def _within(site: Site, text: str, value: float, limits: tuple[float, float], kind: Kind) -> float:
-    """A limit as it is shown is rounded, and typing that gives the limit itself."""
+    """Return `value` if it is within `limits`. A limit as it is shown, rounded, also passes."""
     low, high = (site.display(end, kind) for end in limits)
     if not (limits[0] <= value <= limits[1] or site.display(value, kind) in (low, high)):
         raise ValueError(f'"{text}" is out of range. Write from {low} to {high}.')

@@ -7,6 +7,8 @@ import struct
 from collections.abc import Sequence
 from contextlib import closing, suppress
 
+from config.errors import RunError
+from config.site import Site
 from controller.model.events import Order
 from controller.outputs import register_map as registers
 from controller.outputs.register_map import BLOCK, FIRST_LOOP, FIRST_PUMP, NONE
@@ -23,15 +25,19 @@ class _RefusalError(Exception):
 
 
 class ModbusServer:
+    """Answers reads from the last status, and turns writes into orders."""
+
     def __init__(self, cache: StatusCache) -> None:
-        assert cache.site.modbus_server, "the site has a server"
-        self._cache, self._site, self._keys = cache, cache.site, cache.site.modbus_server
-        self._writers = [ipaddress.ip_network(writer) for writer in self._keys.writers]
+        self._cache = cache
         self._clients: list[asyncio.StreamWriter] = []
         self._sent: dict[tuple[str, str], tuple[float | None, float]] = {}
 
+    @property
+    def _site(self) -> Site:
+        return self._cache.site
+
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        """A master that reconnects leaves dead connections behind, so the idlest gives way."""
+        """Serve one master. If there are too many, the idlest gives way: it is probably dead."""
         self._clients.append(writer)
         if len(self._clients) > MOST_CLIENTS:
             self._clients.pop(0).close()
@@ -44,7 +50,7 @@ class ModbusServer:
                     )
                     if protocol or not 2 <= size <= 254:
                         break
-                    reply = self.answer(await reader.readexactly(size - 1), client)
+                    reply = await self.answer(await reader.readexactly(size - 1), client)
                     writer.write(struct.pack(">HHHB", number, 0, len(reply) + 1, unit) + reply)
                     await writer.drain()
                 self._clients.append(self._clients.pop(self._clients.index(writer)))
@@ -52,7 +58,7 @@ class ModbusServer:
         with suppress(ValueError):
             self._clients.remove(writer)
 
-    def answer(self, request: bytes, client: str) -> bytes:
+    async def answer(self, request: bytes, client: str) -> bytes:
         function = request[0]
         try:
             if function not in (3, 4, 6, 16):
@@ -63,7 +69,7 @@ class ModbusServer:
                     f">BB{number}H", function, 2 * number, *self._read(address, number)
                 )
             words = [number] if function == 6 else struct.unpack(f">{number}H", request[6:])
-            self._write(address, words, client)
+            await self._write(address, words, client)
         except struct.error:
             return bytes([function | 0x80, _VALUE])
         except _RefusalError as refusal:
@@ -93,11 +99,13 @@ class ModbusServer:
             )
         return block[address % BLOCK :][:count]
 
-    def _write(self, address: int, words: Sequence[int], client: str) -> None:
-        """All or nothing."""
-        (table, name), keys = self._owner(address, len(words)), self._keys
-        listed = any(ipaddress.ip_address(client) in writer for writer in self._writers)
-        if not (self._site.controls and keys.writable and (listed or not self._writers)):
+    async def _write(self, address: int, words: Sequence[int], client: str) -> None:
+        """Take all the words or none. Return only once the daemon has taken them."""
+        (table, name), keys = self._owner(address, len(words)), self._site.modbus_server
+        assert keys, "the site has a server"
+        master = ipaddress.ip_address(client)
+        listed = any(master in ipaddress.ip_network(writer) for writer in keys.writers)
+        if not (self._site.controls and keys.writable and (listed or not keys.writers)):
             raise _RefusalError(_FUNCTION)
         values = {}
         for offset, word in enumerate(words, address % BLOCK):
@@ -108,17 +116,20 @@ class ModbusServer:
         if (self._cache.status or {"stale": True})["stale"]:
             raise _RefusalError(_FAILURE)
         now, pause = self._cache.clock(), _REFRESH_SHARE * keys.expire
+        by, lasting, orders = f"the master at {client}", keys.expire + pause, []
         for what, value in values.items():
             last, at = self._sent.get((name, what), (None, -math.inf))
             if (
                 value != last or now - at >= pause
             ):  # A master may repeat itself many times a second.
-                self._sent[name, what] = value, now
-                self._cache.send(
-                    Order(
-                        "remote", name, what, f"the master at {client}", value, keys.expire + pause
-                    )
-                )
+                self._sent.pop((name, what), None)
+                orders.append(Order("remote", name, what, by, value, lasting))
+        try:
+            if orders and (await self._cache.send(orders)).refusal:
+                raise _RefusalError(_FAILURE)
+        except RunError:
+            raise _RefusalError(_FAILURE) from None
+        self._sent |= {(name, order.code): (order.value, now) for order in orders}
 
     def _value(self, name: str, what: str, word: int) -> float:
         loop, value = self._site.loops[name], float(word)

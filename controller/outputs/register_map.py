@@ -16,7 +16,10 @@ BLOCK = 100
 FIRST_LOOP, FIRST_PUMP = 1000, 20000
 NONE = 0x8000
 WRITABLE: dict[int, Remote] = {50: "enable", 51: "requests", 52: "setpoint"}
-MODES = ("pid", "fixed", "override", "waiting", "hold", "fallback", "stop", "disabled", "asleep")
+MODES = (
+    *("pid", "fixed", "override", "waiting", "hold", "fallback", "stop", "disabled", "asleep"),
+    "failed",
+)
 STATES = ("unknown", "stopped", "running", "tripped", "local")
 LOOP_FLOATS = (
     *("pressure_kpa", "setpoint_kpa", "flow_lps", "head_m", "floor_pct", "power_kw"),

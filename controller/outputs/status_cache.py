@@ -1,34 +1,33 @@
-"""What this process knows of the daemon, and its way of answering."""
+"""What the servers' process knows of the daemon, and its way of giving an order."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 from config.site import Site
+from controller.control.status import Status, with_age
 from controller.model.events import Order
-
-_LEAST_PATIENCE = 5.0
+from controller.orders.messages import Answer
 
 
 @dataclass
 class StatusCache:
+    """`site` and `secret` change with a reload. `send` raises `RunError` if it gets no answer."""
+
     site: Site
     secret: str | None
-    send: Callable[[Order], None]
+    send: Callable[[list[Order]], Awaitable[Answer]]
     clock: Callable[[], float] = time.monotonic
     cycles: int = field(default=0, init=False)
-    _latest: tuple[dict[str, Any], float] | None = field(default=None, init=False)
+    _latest: tuple[Status, float] | None = field(default=None, init=False)
 
-    def post(self, status: dict[str, Any]) -> None:
+    def post(self, status: Status) -> None:
         self._latest, self.cycles = (status, self.clock()), self.cycles + 1
 
     @property
-    def status(self) -> dict[str, Any] | None:
-        """`None` until the first cycle."""
+    def status(self) -> Status | None:
+        """The last status with its age, or `None` until the first cycle."""
         if self._latest is None:
             return None
         status, posted = self._latest
-        age = self.clock() - posted
-        stale = age > max(3 * self.site.settings.cycle, _LEAST_PATIENCE)
-        return status | {"age_s": round(age, 3), "stale": stale}
+        return with_age(status, self.clock() - posted)

@@ -16,7 +16,9 @@ TimedRow = tuple[float, tuple[Cell, ...]]
 
 
 class Input(NamedTuple):
-    kind: Literal["memory", "order"]
+    """What a replay needs besides the rows. A "reload" says that the run goes on from the last."""
+
+    kind: Literal["memory", "order", "reload"]
     data: str
 
 
@@ -24,11 +26,12 @@ TimedEvent = tuple[float, Event | Input]
 
 
 class Appender:
-    """Begins a run with the values of `run`. A write that fails changes nothing."""
+    """Appends one run, which its first write begins. A write that fails changes nothing."""
 
     def __init__(self, engine: sa.Engine, run: Mapping[str, Any]) -> None:
-        self.engine = engine
+        self._engine, self.run = engine, run
         self._insert = str(schema.samples.insert().compile(engine))
+        self._run_id: int | None = None
         self._mapped = False
         with engine.begin() as connection:
             self._words = {word: code for code, word in connection.execute(schema.words.select())}
@@ -36,14 +39,15 @@ class Appender:
                 connection.scalar(sa.select(sa.func.max(schema.samples.c.id))) or 0,
                 (connection.scalar(sa.select(sa.func.max(schema.runs.c.raw_from))) or 1) - 1,
             )
-            record = schema.runs.insert().values(
-                **run, first_sample=self.next_id, raw_from=self.next_id
-            )
-            self._run_id = connection.execute(record).lastrowid
 
     def write(
         self, channels: Sequence[Channel], rows: Sequence[TimedRow], events: Sequence[TimedEvent]
     ) -> None:
+        if self._run_id is None:
+            start = {"first_sample": self.next_id, "raw_from": self.next_id}
+            with self._engine.begin() as connection:
+                record = schema.runs.insert().values(**self.run, **start)
+                self._run_id = connection.execute(record).lastrowid
         words = dict(self._words)
         packed = [part for time, cells in rows for part in self._pack(time, cells, words)]
         numbered = [(self.next_id + offset, *part) for offset, part in enumerate(packed)]
@@ -60,7 +64,7 @@ class Appender:
                 for at, (name, kind) in enumerate(channels if rows and not self._mapped else ())
             ],
         }
-        with self.engine.begin() as connection:
+        with self._engine.begin() as connection:
             for table, records in additions.items():
                 if records:
                     connection.execute(table.insert(), records)

@@ -16,6 +16,8 @@ from config.text import is_database
 from controller.store.schema import REVISION
 
 _WAL_LIMIT = 16 * 2**20
+_PAGE_SIZE = 2048
+"""For a new log. Each commit writes whole pages, so smaller ones wear the disk less."""
 _BUSY_WAIT = 0.2
 _LOG_SUFFIXES = (".sqlite", ".sqlite3", ".db")
 _PASSING = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
@@ -41,10 +43,22 @@ def has_writer(path: Path) -> bool:
 
 
 def refuse_other_files(path: Path) -> None:
-    """A file that is no database passes for a damaged log only by its name, or its past."""
+    """Raise `InputError` if `path` is another program's file, or a newer pumpd's log.
+
+    A file that is no database passes for a damaged log only by its name, or its past.
+    """
     was_a_log = path.suffix.lower() in _LOG_SUFFIXES or Path(f"{path}.state").exists()
     if not was_a_log and path.exists() and path.stat().st_size and not is_database(path):
         raise InputError(f"{path}: exists and is not a pumpd log. Change site.database.")
+    if is_database(path):
+        # Even a reader leaves files beside a log, which could shut the service out after sudo.
+        in_use = Path(f"{path}-wal").exists() and Path(f"{path}-shm").exists()
+        engine = _reader(path, "mode=ro" if in_use else "immutable=1")
+        try:
+            with suppress(sa.exc.DBAPIError), engine.connect() as connection:
+                _revision(connection, path)
+        finally:
+            engine.dispose()
 
 
 def may_pass(error: sa.exc.DBAPIError) -> bool:
@@ -79,6 +93,12 @@ def empty_wal(engine: sa.Engine) -> None:
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
+def sync_commits(engine: sa.Engine, wanted: bool) -> None:
+    """Choose whether commits wait for the disk. Those that do not are still safe from a kill."""
+    if connection := engine.raw_connection().driver_connection:
+        connection.execute(f"PRAGMA synchronous={'FULL' if wanted else 'NORMAL'}")
+
+
 def wal_size(path: Path) -> int:
     try:
         return Path(f"{path}-wal").stat().st_size
@@ -107,6 +127,7 @@ def open_for_writing(path: Path) -> sa.Engine:
         with engine.connect() as connection:
             revision = _revision(connection, path)
             for pragma in (
+                f"page_size={_PAGE_SIZE}",
                 "journal_mode=WAL",
                 "synchronous=FULL",
                 f"journal_size_limit={_WAL_LIMIT}",

@@ -52,6 +52,7 @@ words = sa.Table(
     sa.Column("word", sa.Text, nullable=False),
 )
 # With a run's readings, these are all that its decisions depended on: its memory, then its orders.
+# A run that begins with a reload also depends on the run before it.
 inputs = sa.Table(
     "inputs",
     metadata,

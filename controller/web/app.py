@@ -16,11 +16,11 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from config.errors import InputError, listed, suggest
+from config.errors import InputError, RunError, listed, suggest
+from config.site import Site
 from controller.orders.parsing import order_for
 from controller.outputs.metrics import metrics
 from controller.outputs.status_cache import StatusCache
-from controller.store.state import StateFolder
 from controller.web.downloads import download
 from controller.web.guard import HostGuard, OrderGuard, refuse_other_sites
 from controller.web.plant_data import PERIODS, description, trend
@@ -33,7 +33,9 @@ _STATIC = Path(__file__).with_name("static")
 Text = Annotated[str, Field(max_length=200)]
 
 
-class Command(BaseModel):
+class OrderBody(BaseModel):
+    """The body of `POST /api/command`."""
+
     model_config = ConfigDict(extra="forbid")
 
     action: Text
@@ -45,10 +47,12 @@ class Command(BaseModel):
 
 class _Routes:
     def __init__(self, cache: StatusCache) -> None:
-        self._cache, self._site = cache, cache.site
-        self._guard = OrderGuard(cache.secret, cache.clock)
-        self._description = description(cache.site, bool(cache.secret))
+        self._cache, self._guard = cache, OrderGuard(cache.clock)
         self._reading, self._readers = asyncio.Lock(), 0
+
+    @property
+    def _site(self) -> Site:
+        return self._cache.site
 
     async def status(self, request: Request) -> Response:
         if (status := self._cache.status) is None:
@@ -56,7 +60,7 @@ class _Routes:
         return JSONResponse(status)
 
     async def health(self, request: Request) -> Response:
-        """It says that pumpd works, and not that the plant does."""
+        """Say whether pumpd's cycle runs. It says nothing of the plant."""
         status = self._cache.status
         word = "starting" if status is None else "stale" if status["stale"] else "ok"
         return JSONResponse({"status": word}, 200 if word == "ok" else 503)
@@ -65,7 +69,7 @@ class _Routes:
         return Response(metrics(self._cache.status), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def site(self, request: Request) -> Response:
-        return JSONResponse(self._description)
+        return JSONResponse(description(self._site, bool(self._cache.secret)))
 
     async def trend(self, request: Request) -> Response:
         loop = _choice(request, "loop", self._site.loops)
@@ -91,28 +95,31 @@ class _Routes:
             "report.html", "compare", str(self._site.database), loop, output_flag="--html"
         )
 
-    async def command(self, request: Request) -> Response:
-        client = self._guard.admit(request)
+    async def order(self, request: Request) -> Response:
+        client = self._guard.admit(request, self._cache.secret)
         try:
-            command = Command.model_validate_json(await _body(request))
+            asked = OrderBody.model_validate_json(await _body(request))
         except ValidationError as error:
             first = error.errors()[0]
             key = ".".join(map(str, first["loc"]))[:50] or "body"
-            keys = listed(Command.model_fields, "and")
+            keys = listed(OrderBody.model_fields, "and")
             message = f"{key}: {first['msg']}. A command is a JSON object of texts: {keys}."
             raise HTTPException(400, message) from None
-        reason = "".join(letter for letter in command.reason if letter.isprintable())
+        reason = "".join(letter for letter in asked.reason if letter.isprintable())
         by = f"the page at {client}" + (f" ({reason})" if reason else "")
-        order = order_for(
-            self._site, command.action, command.subject, by, command.value, command.duration
-        )
-        if order.action in ("lock_out", "release"):
-            await run_in_threadpool(StateFolder(self._site.database).give, order)
-        elif (self._cache.status or {"stale": True})["stale"]:
-            raise HTTPException(503, "pumpd's cycle is not running, so nothing was done.")
-        else:
-            self._cache.send(order)
-        return JSONResponse({"accepted": command.action}, 202)
+        order = order_for(self._site, asked.action, asked.subject, by, asked.value, asked.duration)
+        try:
+            answer = await self._cache.send([order])
+        except RunError as error:
+            raise HTTPException(503, _sentence(str(error))) from None
+        if answer.refusal:
+            raise HTTPException(409, _sentence(answer.refusal))
+        warning = {"warning": answer.warning} if answer.warning else {}
+        return JSONResponse({"accepted": asked.action} | warning, 202)
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _choice(request: Request, name: str, choices: Collection[str]) -> str:
@@ -164,10 +171,10 @@ def make_app(cache: StatusCache) -> ASGIApp:
             Route("/api/status", routes.status),
             Route("/api/site", routes.site),
             Route("/api/trend", routes.trend),
-            Route("/api/command", routes.command, methods=["POST"]),
+            Route("/api/command", routes.order, methods=["POST"]),
             Route("/download/csv", routes.csv),
             Route("/download/report", routes.report),
         ],
         exception_handlers=dict.fromkeys((HTTPException, InputError, OSError), _refusal),
     )
-    return HostGuard(app, cache.site.web)
+    return HostGuard(app, lambda: cache.site.web)

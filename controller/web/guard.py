@@ -28,12 +28,10 @@ _HEADERS = {
 
 
 class HostGuard:
-    """A page elsewhere can point a name of its own at this address. So only known names pass."""
+    """Lets only known host names pass. A page elsewhere can point its own at this address."""
 
-    def __init__(self, app: ASGIApp, web: Web) -> None:
-        self._app = app
-        own = web.listen.host if web.listen else ""
-        self._names = {name.lower() for name in ("localhost", own, *web.hosts)}
+    def __init__(self, app: ASGIApp, keys: Callable[[], Web]) -> None:
+        self._app, self._keys = app, keys
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_guarded(message: Message) -> None:
@@ -53,7 +51,9 @@ class HostGuard:
         try:
             return bool(ipaddress.ip_address(host))
         except ValueError:
-            return host in self._names
+            web = self._keys()
+            own = web.listen.host if web.listen else ""
+            return host in {name.lower() for name in ("localhost", own, *web.hosts)}
 
 
 def refuse_other_sites(request: Request) -> None:
@@ -64,7 +64,7 @@ def refuse_other_sites(request: Request) -> None:
 
 
 class Limiter:
-    """Counts each client's deeds in the last minute."""
+    """Counts each client's attempts in the last minute."""
 
     def __init__(self, most: int, clock: Callable[[], float]) -> None:
         self._most, self._clock = most, clock
@@ -83,22 +83,21 @@ class Limiter:
 
 
 class OrderGuard:
-    """The secret travels in a header, which no other site's page can set. There is no cookie."""
+    """Checks the secret. It travels in a header, which no other site's page can set."""
 
-    def __init__(self, secret: str | None, clock: Callable[[], float]) -> None:
-        self._expected = secret and f"Bearer {secret}".encode()
+    def __init__(self, clock: Callable[[], float]) -> None:
         self._commands = Limiter(COMMANDS_A_MINUTE, clock)
         self._wrong = Limiter(WRONG_SECRETS_A_MINUTE, clock)
 
-    def admit(self, request: Request) -> str:
-        """Returns the client's address."""
+    def admit(self, request: Request, secret: str | None) -> str:
+        """Return the client's address, or raise `HTTPException`."""
         client = request.client.host if request.client else ""
         refuse_other_sites(request)
-        if not self._expected:
+        if not secret:
             raise HTTPException(403, "Commands are off. Give the site a secret, in [web].")
         self._wrong.check(client, "wrong secrets")
         given = request.headers.get("authorization", "").encode()
-        if not hmac.compare_digest(given, self._expected):
+        if not hmac.compare_digest(given, f"Bearer {secret}".encode()):
             self._wrong.count(client)
             raise HTTPException(
                 401, "The secret is missing or wrong.", {"WWW-Authenticate": "Bearer"}

@@ -36,6 +36,7 @@ def description(site: Site, commands: bool) -> dict[str, Any]:
             "curves": {pump: _curve(site, pump) for pump in loop.pumps},
         }
     return {
+        "version": site.source.digest,
         "commands": commands,
         "timezone": site.settings.timezone,
         "periods": list(PERIODS),

@@ -54,7 +54,7 @@ def test_its_site_runs_on_into_the_same_log_with_its_memory(pumpd, folder):
     site = load_site(folder / "site.toml")
     state = StateFolder(site.database, simulated=True)
     memory = state.read_memory()
-    assert state.lockouts() == {"p1": "operator"}
+    assert state.lockouts.read() == {"p1": "operator"}
     assert memory.loops["chw"].overrides["override speed"].value == 0.8
     assert memory.pumps["p1"].run_hours == pytest.approx(15 / 3600, abs=4 / 3600)
     bench = Bench(site, memory)

@@ -6,10 +6,13 @@ from controller.cli.output import print_json, print_text, say
 
 def check(site_file: SiteFile, json: Json = False) -> None:
     """Check a site file offline. It explains the floor, the gains and each failure."""
-    from controller.commissioning import explain_site as explain_site
+    from controller.commissioning import explain_site
+    from controller.daemon.start_checks import check_start
     from drivers.catalogue import load_site
 
     site = load_site(site_file)
+    if site.devices:  # A site without any is for `predict` and `compare`.
+        check_start(site)
     if json:
         print_json(explain_site.as_json(site))
         return

@@ -1,13 +1,15 @@
 """`pumpd lockout`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from config.errors import InputError
-from controller.cli.arguments import SiteFile
-from controller.cli.orders import Reason, command, give, live_status, operator
+from config.errors import InputError, RunError
+from controller.cli.arguments import Reason, SiteFile
 from controller.cli.output import say
+
+if TYPE_CHECKING:
+    from controller.cli.daemon_link import DaemonLink
 
 
 def lockout(
@@ -19,26 +21,55 @@ def lockout(
     reason: Reason = "",
 ) -> None:
     """Stop a pump, and keep it off across restarts. This is no electrical isolation."""
-    from controller.model.events import Order
-    from controller.store.state import StateFolder
-    from drivers.catalogue import load_site
+    from controller.cli.daemon_link import DaemonLink
 
-    site = load_site(site_file)
-    locked = StateFolder(site.database).lockouts()
+    if pump is None and release:
+        raise InputError("--release: of which pump? Name it.")
+    link = DaemonLink(site_file)
     if pump is None:
-        if release:
-            raise InputError("--release: of which pump? Name it.")
-        print("\n".join(f"{n}: by {by}" for n, by in locked.items()) or "No pump is locked out.")
+        lines = (f"{name}: by {by}" for name, by in link.lockouts().items())
+        print("\n".join(lines) or "No pump is locked out.")
     elif release:
-        if pump not in locked:
-            raise InputError(
-                f'{site.path}: "{pump}" is not locked out. `pumpd lockout` lists those.'
-            )
-        give(site, Order("release", pump, by=operator(reason)))
-        say(f"{pump} is released, and may start.")
+        _release(link, pump, reason)
     else:
-        command(site, "lockout", pump, reason)
-        when = "No daemon is running, so nothing stops it now"
-        if live_status(site):
-            when = "The daemon sends the stop word, which a drive in hand or off the bus ignores"
-        say(f"{pump} is locked out. {when}. Isolate the motor before any work on it.")
+        _lock_out(link, pump, reason)
+
+
+def _lock_out(link: "DaemonLink", pump: str, reason: str) -> None:
+    """Give the daemon the lockout. If it is absent or hung, leave the file for it to find."""
+    from controller.orders.client import NoAnswerError, NoDaemonError
+
+    order = link.order("lockout", pump, reason)
+    effect = "The daemon sends the stop word, which a drive in hand or off the bus ignores"
+    try:
+        link.give(order)
+    except (NoDaemonError, NoAnswerError):
+        with link.state() as folder:
+            folder.lockouts.add(pump, order.by)
+        link = link.renewed()  # One may have started meanwhile.
+        if link.stopped:
+            effect = "No daemon is running, so nothing stops it now"
+        elif link.absence:
+            raise RunError(
+                f"{link.path}: the lockout of {pump} is saved, but the daemon does not confirm it, "
+                "so the pump may run on. Stop it at its drive."
+            ) from None
+        else:
+            link.give(order)
+    say(f"{pump} is locked out. {effect}. Isolate the motor before any work on it.")
+
+
+def _release(link: "DaemonLink", pump: str, reason: str) -> None:
+    from controller.cli.daemon_link import operator
+    from controller.model.events import Order
+
+    if pump not in link.lockouts():
+        raise InputError(f'{link.path}: "{pump}" is not locked out. `pumpd lockout` lists those.')
+    if link.stopped:
+        link.secret()
+        with link.state() as folder:
+            folder.lockouts.remove(pump)
+        link = link.renewed()  # One may have started meanwhile.
+    if not link.stopped:
+        link.give(Order("release", pump, by=operator(reason)))
+    say(f"{pump} is released, and may start.")

@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 from config.errors import InputError
-from controller.cli.arguments import SiteFile
-from controller.cli.orders import LoopArgument, Reason, command
+from controller.cli.arguments import LoopArgument, Reason, SiteFile
 from controller.cli.output import say
 
 
@@ -20,10 +19,10 @@ def override(
     reason: Reason = "",
 ) -> None:
     """Set a loop's setpoint or speed for a time. The floor and the protections still hold."""
-    from drivers.catalogue import load_site
+    from controller.cli.daemon_link import DaemonLink
 
     if sum(map(bool, (setpoint, speed, end))) != 1:
         raise InputError("Give exactly one of --setpoint, --speed and --end.")
-    site, action = load_site(site_file), "end" if end else "speed" if speed else "setpoint"
-    command(site, action, loop, reason, setpoint or speed, duration)
+    link, action = DaemonLink(site_file), "end" if end else "speed" if speed else "setpoint"
+    link.give(link.order(action, loop, reason, setpoint or speed, duration))
     say(f"{loop} returns to automatic control{'' if end else f' in {duration}'}.")

@@ -32,7 +32,7 @@ def replay(
         runs = [each for each in log.runs if not run or {each.label, str(each.id)} & set(run)]
         if not runs:
             raise InputError(f"{database}: holds no such run. `pumpd export` names each row's run.")
-        results = [(each, replayer.replay(log, each, site or each.site)) for each in runs]
+        results = list(zip(runs, replayer.replay(log, runs, site), strict=True))
 
     def percent(value: float | None) -> float | None:
         return None if value is None else round(100 * value, 4)

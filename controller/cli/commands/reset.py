@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.arguments import SiteFile
-from controller.cli.orders import Reason, command
+from controller.cli.arguments import Reason, SiteFile
 from controller.cli.output import say
 
 
@@ -15,8 +14,19 @@ def reset(
     reason: Reason = "",
 ) -> None:
     """Reset a pump's trip, or the protection that stopped it. The pump may then start."""
-    from drivers.catalogue import load_site
+    from controller.cli.daemon_link import DaemonLink
 
-    site = load_site(site_file)
-    command(site, "reset", pump, reason)
-    say(f"The daemon resets {pump}, which may then start.")
+    link, cleared = DaemonLink(site_file), False
+    # The latch of a pump that has been renamed keeps the daemon from starting.
+    for simulated in (False, True) if link.stopped and pump not in link.site.pumps else ():
+        with link.state(simulated) as folder:
+            if pump in folder.all_latches():
+                if link.site.web.has_secret:
+                    link.secret()
+                folder.clear_latch(pump)
+                cleared = True
+    if cleared:
+        say(f"The protection's stop of {pump} is cleared. Under a new name, it may start.")
+    else:
+        link.give(link.order("reset", pump, reason))
+        say(f"The daemon resets {pump}, which may then start.")

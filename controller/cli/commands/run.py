@@ -25,12 +25,13 @@ def run(
         signal.signal(number, lambda *_: sys.exit(0))
 
     from contextlib import AsyncExitStack
+    from functools import partial
 
     from controller.cli.local import require_local
     from controller.cli.output import say
     from controller.cli.service import Narrator, SpeedFeed, messages_to_stderr, on_stop_signal
     from controller.daemon.host import ServiceManager
-    from controller.daemon.runner import Sink
+    from controller.daemon.sinks import Sink
     from controller.daemon.startup import started_daemon
     from controller.store.writer import Origin
     from drivers.catalogue import load_site
@@ -43,7 +44,7 @@ def run(
 
     async def main() -> None:
         async with AsyncExitStack() as stack:
-            sinks: list[Sink] = [Narrator(site), ServiceManager(site)]
+            sinks: list[Sink] = [Narrator(site), ServiceManager()]
             wired = site
             if bench:
                 from simulators.bench import on_a_bench
@@ -52,7 +53,14 @@ def run(
                 sinks.append(SpeedFeed(site, turn))
             origin: Origin = "bench" if bench else "simulated" if simulated else "plant"
             daemon = stack.enter_context(
-                started_daemon(wired, clock, *sinks, label=label, source=origin)
+                started_daemon(
+                    wired,
+                    clock,
+                    *sinks,
+                    label=label,
+                    source=origin,
+                    load=partial(load_site, site_file),
+                )
             )
             on_stop_signal(daemon.stop)
             say(f"Logging to {site.database}")

@@ -6,7 +6,6 @@ import typer
 
 from config.units import Kind
 from controller.cli.arguments import Json, SiteFile
-from controller.cli.orders import required_status
 from controller.cli.output import print_json, print_table, print_text
 
 if TYPE_CHECKING:
@@ -34,10 +33,10 @@ _OF_PUMPS = {
 
 def status(site_file: SiteFile, json: Json = False) -> None:
     """Show how the running daemon's plant stands. Exits with 1 if it is not running, or hangs."""
-    from drivers.catalogue import load_site
+    from controller.cli.daemon_link import DaemonLink
 
-    site = load_site(site_file)
-    now = required_status(site)
+    link = DaemonLink(site_file)
+    site, now = link.site, link.status()
     if json:
         print_json(now)
     else:

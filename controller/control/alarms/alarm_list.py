@@ -137,6 +137,9 @@ class Alarms:
             else:
                 alarm.present_for, alarm.confirmed = None, False
                 self._is_over(key, alarm, now, dt)
+        return self.take_events()
+
+    def take_events(self) -> list[Event]:
         events, self._events = self._events, []
         return events
 

@@ -225,13 +225,13 @@ CONDITIONS = {
         FAULT,
         0,
         "The state folder cannot be read or written",
-        "Check its access and the free space. Run hours and orders depend on it.",
+        "Check its access and the free space. Run hours and lockouts are kept there.",
     ),
     "server_failed": Condition(
         FAULT,
         0,
-        "The page or the Modbus server cannot be served",
-        "Check its `listen` address. pumpd keeps trying, and control goes on.",
+        "The page, the Modbus server or the way in for orders cannot be served",
+        "Check what else holds its address. pumpd keeps trying, and control goes on.",
     ),
     "clock_step": Condition(
         WARNING,
@@ -245,6 +245,25 @@ CONDITIONS = {
         0,
         "Over three cycles passed between two rows",
         "Check the computer's load.",
+        momentary=True,
+    ),
+    "loop_failed": Condition(
+        URGENT,
+        0,
+        "A bug has stopped a loop's control",
+        "Its pumps do as on_exit says, and pumpd tries again. Report the traceback in the log.",
+    ),
+    "internal_fault": Condition(
+        URGENT,
+        0,
+        "A bug has struck another part of pumpd",
+        "The rest goes on. Report the traceback in the log.",
+    ),
+    "unclean_stop": Condition(
+        FAULT,
+        0,
+        "The last run crashed, was killed, or lost its power",
+        "Look at the last events in the log, and at the system's journal.",
         momentary=True,
     ),
 }

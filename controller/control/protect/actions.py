@@ -8,6 +8,7 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle, Lasting
 from controller.control.protect.diagnosis import Symptom
 from controller.control.pumps.start_limits import StartLimits
+from drivers.stateful import Stateful
 
 _SLOWING, _RECOVERY = 0.004, 0.0003
 _FREE = 0.03
@@ -20,7 +21,10 @@ _EXPLAINED_BY = {
 }
 
 
-class Protector:
+class Protector(Stateful):
+    STATE = ("slowing", "ceiling")
+    PARTS = ("_eased",)
+
     def __init__(
         self, site: Site, name: str, alarms: Alarms, limits: Mapping[str, StartLimits]
     ) -> None:

@@ -1,20 +1,28 @@
 """The valve that keeps the pumps' minimum flow."""
 
+from typing import Self
+
 from config.loops import Loop
 from config.site import Site
 from controller.control.cycle import Cycle
 from controller.control.sensing.operating_point import OperatingPoint
+from drivers.stateful import Stateful
 
 MARGIN = 1.1
 _OPENING_TIME, _CLOSING_TIME = 60.0, 120.0
 
 
-class Bypass:
+class Bypass(Stateful):
     """Open while the pumps are off, as in Guideline 36. It stays put while the flow is unknown."""
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
         self.position: float | None = None
+
+    def take_over(self, old: Self) -> None:
+        """Keep the position, if it is the same valve."""
+        if self._loop.protection.bypass == old._loop.protection.bypass:
+            self.position = old.position
 
     def update(self, cycle: Cycle, operating: OperatingPoint) -> float | None:
         """The valve's position, or `None` until the plant and the valve have been read."""

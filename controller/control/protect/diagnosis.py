@@ -12,6 +12,7 @@ from config.units import Kind
 from controller.control.cycle import Cycle, Smooth
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.hydraulics.table import PumpTable, split_flow
+from drivers.stateful import Stateful
 
 _NO_FLOW = 0.04
 _NO_HEAD = 0.15
@@ -54,7 +55,10 @@ class Swings:
         return len(self._turns)
 
 
-class Diagnostics:
+class Diagnostics(Stateful):
+    STATE = ("_swings", "_running", "_of_pumps", "_age", "_judged")
+    PARTS = ("_drift",)
+
     def __init__(self, site: Site, name: str, tables: Mapping[str, PumpTable]) -> None:
         self._site, self._name, self._tables, self._show = site, name, tables, site.display
         self._loop = loop = site.loops[name]

@@ -9,10 +9,13 @@ from config.units import Quantity
 from controller.control.cycle import Cycle
 from controller.control.pumps.blend import Blend
 from controller.hydraulics.floor import speed_ratios
+from drivers.stateful import Stateful
 
 
-class CommonSpeed:
+class CommonSpeed(Stateful):
     """The common speed is the weakest pump's. A stronger pump runs slower, by its ratio."""
+
+    STATE = ("blend",)
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._pumps = site.pumps

@@ -1,6 +1,7 @@
 """Which of a loop's pumps are told to run: its stage, filled by rotation, with failover."""
 
 from collections.abc import Collection, Mapping
+from typing import Self
 
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms
@@ -14,6 +15,7 @@ from controller.hydraulics.table import PumpTable
 from controller.model.events import Event
 from controller.model.memory import LoopMemory
 from drivers.drive import State
+from drivers.stateful import Stateful
 
 FIRST_FEEDBACK_WAIT = 10.0
 SILENT_FOR = 10.0
@@ -21,7 +23,10 @@ _UNPROVEN_FOR = 86400.0
 _BETWEEN_CHANGEOVERS = 7200.0
 
 
-class Sequencer:
+class Sequencer(Stateful):
+    STATE = ("_rotation", "_age", "_healthy", "_failed_at", "_unproven_at", "order", "wanted")
+    PARTS = ("_silent", "_stalled")
+
     def __init__(
         self,
         site: Site,
@@ -48,6 +53,18 @@ class Sequencer:
         self.wanted: dict[str, float] = {}
         """The pumps of the stage, each with its fixed speed, or 0 on a drive."""
 
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`. If the loop's stages have changed, take the one that now runs."""
+        super().take_over(old)
+        lineups, stager = self._lineups, self._stager
+        same = (lineups.models, lineups.ladder) == (old._lineups.models, old._lineups.ladder)
+        if same and bool(stager) == bool(old._stager):
+            self._settled = old._settled
+        if stager and old._stager and same:
+            stager.take_over(old._stager)
+        elif stager and len(old.wanted) >= len(lineups.ladder[0]):
+            stager.change_to(lineups.as_found(old.wanted))
+
     @property
     def commanded(self) -> set[str]:
         """The wanted pumps, and those that wait to be relieved."""
@@ -72,8 +89,8 @@ class Sequencer:
     def clear_failure(self, pump: str) -> None:
         self._unproven_at.pop(pump, None)
 
-    def swap_lead(self, by: str) -> None:
-        """Retires the pump with the most hours, if one like it stands by."""
+    def swap_lead(self, by: str) -> str | None:
+        """Retire the pump with the most hours if one like it stands by, or else return why not."""
         models = self._lineups.models
         spare = {
             models[n] for n in self.order if n not in self.commanded and n not in self._failed_at
@@ -81,11 +98,13 @@ class Sequencer:
         serving = [name for name in self.wanted if models[name] in spare]
         if self._rotation.retiring:
             self._note("changeover", f"a changeover is already under way, so {by} starts none")
-        elif serving:
-            self._rotation.retiring = max(serving, key=lambda name: self._limits[name].run_hours)
-            self._note("changeover", f"{self._rotation.retiring} hands over, by {by}")
-        else:
+            return "a changeover is already under way"
+        if not serving:
             self._note("changeover", f"no like pump stands by for the changeover by {by}")
+            return "no like pump stands by" if self.wanted else "no pump runs"
+        self._rotation.retiring = max(serving, key=lambda name: self._limits[name].run_hours)
+        self._note("changeover", f"{self._rotation.retiring} hands over, by {by}")
+        return None
 
     def update(self, cycle: Cycle, run: bool, load: StagingInputs | None) -> None:
         """Without a `load` the stage stays as it is."""

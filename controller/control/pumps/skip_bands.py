@@ -1,21 +1,32 @@
 """Keeps a drive out of its resonant speeds."""
 
 from collections.abc import Sequence
+from typing import Self
+
+from drivers.stateful import Stateful
 
 DWELL = 600.0
 
 
-class SkipBands:
+class SkipBands(Stateful):
     """A speed inside a band becomes its upper edge, so that the load is still met.
 
     The loop then sees too much pressure, and would cross back at once. So after crossing upwards it
     stays for a while.
     """
 
+    STATE = ("_last", "_edge", "_stay_for")
+
     def __init__(self, bands: Sequence[tuple[float, float]]) -> None:
         self._bands = bands
         self._last = 0.0
         self._edge = self._stay_for = 0.0
+
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`, but do not stay above a band that is gone."""
+        super().take_over(old)
+        if self._bands != old._bands:
+            self._stay_for = 0.0
 
     def descend(self, speed: float, least: float) -> float:
         """For a protection, which cannot wait: the lower edge, unless that is below `least`."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from config.sequences import Staging
 from controller.control.cycle import Lasting, Smooth
 from controller.control.pumps.lineups import Lineups, Stage
+from drivers.stateful import Stateful
 
 FLAT_OUT, FLAT_OUT_DELAY = 0.99, 60.0
 _SHORT, _STARVED, _STARVED_DELAY = 0.05, 0.25, 15.0
@@ -41,8 +42,11 @@ class StagingInputs(NamedTuple):
         return self.shortfall > _SHORT
 
 
-class Stager:
+class Stager(Stateful):
     """Its timers restart at each change. With no flow to go by, it goes by speed."""
+
+    STATE = ("stage", "_keep_for", "_short_at", "_best", "_strained", "_weighed_ago")
+    PARTS = ("_flow", "_head", "_flow_lost", "_up", "_down", "_flat_out", "_better")
 
     def __init__(self, staging: Staging, lineups: Lineups, design_flow: float) -> None:
         self._keys, self._lineups = staging, lineups

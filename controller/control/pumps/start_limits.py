@@ -5,12 +5,15 @@ import math
 from config.pumps import Pump
 from controller.model.memory import PumpMemory
 from drivers.drive import TURNING, Feedback, State
+from drivers.stateful import Stateful
 
 _HOUR = 3600.0
 
 
-class StartLimits:
+class StartLimits(Stateful):
     """Counts what the pump did, not what it was told: a start by hand heats the motor too."""
+
+    STATE = ("_now", "_seen", "_tripped_at", "_reset_ordered", "locked_by")
 
     def __init__(self, pump: Pump, memory: PumpMemory) -> None:
         self._pump, self._memory = pump, memory

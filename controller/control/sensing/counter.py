@@ -2,6 +2,7 @@
 
 from config.points import Point
 from controller.model.memory import CounterMemory, Jump
+from drivers.stateful import Stateful
 
 CONFIRM_AFTER = 60.0
 _SLOWEST_UPDATE = 900.0  # Some meters move their total only four times an hour.
@@ -13,8 +14,10 @@ def definition_of(point: Point) -> str:
     return " ".join(map(str, (*parts, point.unit.to_si(point.scale))))
 
 
-class Counter:
+class Counter(Stateful):
     """`fastest` is the most that it can rise in a second, in SI."""
+
+    STATE = ("_doubted",)
 
     def __init__(self, point: Point, fastest: float, memory: CounterMemory) -> None:
         self._fastest, self._memory = fastest, memory

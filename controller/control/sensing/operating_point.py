@@ -10,6 +10,7 @@ from controller.hydraulics.estimate import Range, flow_range
 from controller.hydraulics.losses import Stage
 from controller.hydraulics.table import tables_for
 from drivers.drive import TURNING, State
+from drivers.stateful import Stateful
 
 WIDEST = 0.15
 """An estimate is withheld if it is less sure than this share of the running pumps' design flow."""
@@ -36,7 +37,9 @@ class OperatingPoint(NamedTuple):
     bypassing: bool
 
 
-class OperatingPointEstimator:
+class OperatingPointEstimator(Stateful):
+    STATE = ("_last", "_steady_for", "_at_rest")
+
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
         self.tables = tables_for(site, loop.pumps)

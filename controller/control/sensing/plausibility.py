@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from config.site import Site
 from config.units import Kind
@@ -10,6 +11,7 @@ from controller.control.alarms.alarm_list import Alarms, silence_of
 from controller.control.sensing.counter import Counter, definition_of
 from controller.model.memory import CounterMemory, Memory
 from drivers.reading import Quality, Reading, Snapshot
+from drivers.stateful import Stateful
 
 DEAF_AFTER = 60.0
 DEAF_SPAN = 0.1
@@ -31,8 +33,10 @@ class _Stillness:
     fastest: float = 0.0
 
 
-class Plausibility:
+class Plausibility(Stateful):
     """The step between the buses' snapshot and the one that is decided on and logged."""
+
+    PARTS = ("_counters",)
 
     def __init__(self, site: Site, alarms: Alarms, memory: Memory) -> None:
         self._site, self._alarms, self._memory = site, alarms, memory
@@ -55,6 +59,11 @@ class Plausibility:
             for point in (node.drive.reference.points if node.drive else ())
         }
 
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`, so that a frozen reading stays frozen."""
+        super().take_over(old)
+        self._still = {name: old._still.get(name, new) for name, new in self._still.items()}
+
     def __call__(self, snapshot: Snapshot, speeds: Mapping[str, float], dt: float) -> Snapshot:
         """`speeds` holds the pumps that are known to be running."""
         checked = dict(snapshot)
@@ -75,6 +84,10 @@ class Plausibility:
                     self._alarms.report(name, code, f"the device now shows {raw}, for {kept}")
         self._report(checked)
         return checked
+
+    def unchecked(self, snapshot: Snapshot) -> Snapshot:
+        """Return the readings as they came, but withhold the totals, which lack their carry."""
+        return {**snapshot, **dict.fromkeys(self._counters, Reading(None, Quality.WITHHELD))}
 
     def _frozen(self, name: str, value: float, speeds: Mapping[str, float], dt: float) -> bool:
         still, point = self._still[name], self._site.points[name]

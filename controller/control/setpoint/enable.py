@@ -4,6 +4,7 @@ from config.sequences import Enable, Sleep
 from config.units import Kind
 from controller.control.cycle import Cycle, Lasting
 from controller.control.setpoint.target import Aim
+from drivers.stateful import Stateful
 
 _AT_FLOOR = 0.01
 _HOLDING = 0.98
@@ -11,8 +12,11 @@ _LONGEST_BOOST = 30.0
 _DEMAND_LOST_AFTER = 60.0
 
 
-class Enabler:
+class Enabler(Stateful):
     """What cannot be read stops no pump."""
+
+    STATE = ("_switched", "_asking", "_demanded")
+    PARTS = ("_unread", "_idle")
 
     def __init__(self, enable: Enable) -> None:
         self._enable = enable
@@ -50,8 +54,11 @@ class Enabler:
         return self._asking.get(point, False)
 
 
-class Sleeper:
+class Sleeper(Stateful):
     """While `boost` is not zero the tank is being charged, ahead of a sleep."""
+
+    STATE = ("asleep", "boost")
+    PARTS = ("_idle", "_boosting")
 
     def __init__(self, sleep: Sleep) -> None:
         self._sleep = sleep

@@ -1,12 +1,14 @@
 """The loads of a reset: their requests for pressure, and the hours that show up a rogue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from config.loops import Reset
 from controller.control.alarms.alarm_list import Alarms
 from controller.model.memory import ResetMemory
 from drivers.reading import Snapshot
+from drivers.stateful import Stateful
 
 LOST_AFTER = 60.0
 ROGUE_SHARE = 0.7
@@ -24,7 +26,7 @@ class Load:
     unread_for: float = math.inf
 
 
-class Loads:
+class Loads(Stateful):
     """Counts requests. A load that drops out keeps its last count for a minute."""
 
     def __init__(self, loop: str, reset: Reset, alarms: Alarms, memory: ResetMemory) -> None:
@@ -36,6 +38,14 @@ class Loads:
         self.loads = [
             Load(point, point in reset.valves, reset.importance.get(point, 1.0))
             for point in reset.loads
+        ]
+
+    def take_over(self, old: Self) -> None:
+        """Keep the last reading and count of each load that is still listed."""
+        known = {(load.point, load.is_valve): load for load in old.loads}
+        self.loads = [
+            replace(known.get((load.point, load.is_valve), load), importance=load.importance)
+            for load in self.loads
         ]
 
     @property

@@ -1,5 +1,7 @@
 """What an operator, the automation system or a campaign has set in place of the site's values."""
 
+from typing import Self
+
 from config.campaign import Strategy, Turn
 from config.display import duration
 from config.site import Site
@@ -8,16 +10,17 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle
 from controller.model.events import Event, Order
 from controller.model.memory import LoopMemory, Override
+from drivers.stateful import Stateful
 
 _AS_IT_STANDS = Strategy()
 
 
-class Overrides:
+class Overrides(Stateful):
     """An operator outranks the automation system, and both outrank a campaign."""
 
-    def __init__(
-        self, site: Site, loop: str, alarms: Alarms, memory: LoopMemory, now: float
-    ) -> None:
+    STATE = ("turn", "strategy")
+
+    def __init__(self, site: Site, loop: str, alarms: Alarms, memory: LoopMemory) -> None:
         self._site, self._name, self._alarms = site, loop, alarms
         self._loop, self._campaign = site.loops[loop], site.campaign_of(loop)
         self.turn: Turn | None = None
@@ -26,32 +29,45 @@ class Overrides:
         allowed |= {
             f"remote {what}" for what in (site.modbus_server.writable if site.modbus_server else ())
         }
-        # The site may have changed since the last run.
-        memory.overrides = self.standing = {
-            key: kept
-            for key, kept in memory.overrides.items()
-            if key in allowed and self._fits(key, kept.value)
-        }
-        for key, kept in self.standing.items():
-            if (
-                key.startswith("remote") and site.modbus_server
-            ):  # It could not be refreshed meanwhile.
-                kept.until = now + site.modbus_server.expire
+        self.standing = memory.overrides
+        for key, kept in list(self.standing.items()):  # The site may have changed since.
+            if not (key in allowed and self._fits(key, kept.value)):
+                del self.standing[key]
 
-    def obey(self, order: Order, now: float) -> None:
+    def renew_remote(self, now: float) -> None:
+        """Give the master's values their full time again. It could not refresh a stopped pumpd."""
+        for key, kept in self.standing.items():
+            if key.startswith("remote") and self._site.modbus_server:
+                kept.until = now + self._site.modbus_server.expire
+
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`, and report each override that the new site does not allow."""
+        if self._campaign == old._campaign:
+            super().take_over(old)
+        for key, kept in old.standing.items():
+            if key in self.standing:
+                self.standing[key].until = kept.until
+            else:
+                self._alarms.note(old._ended(key, "does not fit the new site file"))
+
+    def obey(self, order: Order, now: float) -> str | None:
+        """Set or end an override, or else return why it cannot be set."""
         key = f"{order.action} {order.code}"
         if order.value is None:
             for ended in [other for other in self.standing if other.startswith(key)]:
                 self._end(ended, f"is ended by {order.by}")
-        elif self._fits(key, order.value):
-            if order.action == "override":
-                self.obey(Order("override", by=order.by), now)
-            before = self.standing.get(key)
-            self.standing[key] = Override(order.value, now + order.seconds, order.by)
-            # A value that the automation system keeps adjusting is in the log's rows.
-            if before is None or (order.code == "enable" and before.value != order.value):
-                what = f"{order.code} set to {self.shown(key)} for {duration(order.seconds)}"
-                self._alarms.note(Event("info", self._name, order.action, f"{what} by {order.by}"))
+            return None
+        if not self._fits(key, order.value):
+            return f"the {order.code} is out of the range of {self._name}"
+        if order.action == "override":
+            self.obey(Order("override", by=order.by), now)
+        before = self.standing.get(key)
+        self.standing[key] = Override(order.value, now + order.seconds, order.by)
+        # A value that the automation system keeps adjusting is in the log's rows.
+        if before is None or (order.code == "enable" and before.value != order.value):
+            what = f"{order.code} set to {self.shown(key)} for {duration(order.seconds)}"
+            self._alarms.note(Event("info", self._name, order.action, f"{what} by {order.by}"))
+        return None
 
     def expire(self, now: float) -> None:
         for key in [key for key, override in self.standing.items() if now >= override.until]:
@@ -96,6 +112,10 @@ class Overrides:
         return low * (1 - 1e-6) <= value <= high * (1 + 1e-6)
 
     def _end(self, key: str, how: str) -> None:
+        self._alarms.note(self._ended(key, how))
+        del self.standing[key]
+
+    def _ended(self, key: str, how: str) -> Event:
         action, code = key.split()
-        message = f"the {code} of {self.shown(key)} from {self.standing.pop(key).by} {how}"
-        self._alarms.note(Event("info", self._name, f"{action}_ended", message))
+        message = f"the {code} of {self.shown(key)} from {self.standing[key].by} {how}"
+        return Event("info", self._name, f"{action}_ended", message)

@@ -8,13 +8,16 @@ from controller.control.setpoint.loads import Loads
 from controller.control.setpoint.reset_rules import Rule, TrimAndRespond
 from controller.model.memory import Memory, ResetMemory
 from drivers.reading import Snapshot
+from drivers.stateful import Stateful
 
 RESUME_WITHIN = 3600.0
 """After a longer break, the last setpoint says little about the load."""
 
 
-class ResetSetpoint:
+class ResetSetpoint(Stateful):
     """Never trims blind: with a load unread it can only rise, and with all unread it does."""
+
+    PARTS = ("_law", "loads")
 
     def __init__(
         self, loop: str, reset: Reset, setpoint: float, alarms: Alarms, memory: Memory

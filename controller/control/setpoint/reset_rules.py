@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from config.loops import Reset
+from drivers.stateful import Stateful
 
 _TICK = 1e-6  # Sums of elapsed times carry rounding errors.
 _TRACKING_GAIN, _LARGEST_TRIM = 1.2, 0.04
@@ -76,8 +77,10 @@ class Tracking(Rule):
         return min(max(setpoint * (1 + change), self.minimum), self.maximum)
 
 
-class TrimAndRespond:
+class TrimAndRespond(Stateful):
     """Applies a `Rule` over time. The first step comes a delay and a period after the start."""
+
+    STATE = ("_until_step", "_hold_left", "_held")
 
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
@@ -85,6 +88,15 @@ class TrimAndRespond:
         self._until_step: float | None = None
         self._hold_left = 0.0
         self._held = False
+
+    def take_over(self, old: Self) -> None:
+        """Go on from `old`, within the new limits. A setpoint at the maximum follows that."""
+        super().take_over(old)
+        rule = self.rule
+        kept = rule.maximum if old.setpoint >= old.rule.maximum else old.setpoint
+        self.setpoint = min(max(kept, rule.minimum), rule.maximum)
+        if self._until_step is not None:
+            self._until_step = min(self._until_step, rule.delay + rule.period)
 
     def resume(self, setpoint: float) -> None:
         """Carries on from an earlier run's setpoint. The plant is not starting, so no delay."""

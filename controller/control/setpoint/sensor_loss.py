@@ -7,9 +7,13 @@ from controller.control.alarms.conditions import CONDITIONS
 from controller.control.cycle import Cycle, Lasting
 from controller.control.setpoint.target import Aim
 from drivers.reading import Quality
+from drivers.stateful import Stateful
 
 
-class SensorWatch:
+class SensorWatch(Stateful):
+    STATE = ("_last_change", "held")
+    PARTS = ("_lost",)
+
     def __init__(self, name: str, loop: Loop, alarms: Alarms) -> None:
         self._name, self._plan, self._alarms = name, loop.on_sensor_loss, alarms
         self._lost = Lasting()

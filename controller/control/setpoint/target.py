@@ -13,6 +13,7 @@ from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.reset import ResetSetpoint
 from controller.model.memory import Memory
 from drivers.reading import Reading
+from drivers.stateful import Stateful
 
 _LOSS_LAG = 8.0
 _FLOW_LAG = 20.0
@@ -42,7 +43,7 @@ class Aim(NamedTuple):
         return (self.setpoint - self.measured) / scale
 
 
-class Target:
+class Target(Stateful):
     """For a loop that holds a flow or a temperature, or nothing."""
 
     def __init__(self, site: Site, name: str, overrides: Overrides) -> None:
@@ -72,6 +73,9 @@ class Target:
 
 class PressureTarget(Target):
     """The neediest remote sensor wins. With a local sensor, it sets that one's setpoint."""
+
+    STATE = ("local_setpoint", "_flow_lost_for")
+    PARTS = ("reset", "_loss", "_flow")
 
     def __init__(
         self, site: Site, name: str, overrides: Overrides, alarms: Alarms, memory: Memory

@@ -28,16 +28,25 @@ export function ask(action, subject, code = "") {
     const typed = field("value").value.trim();
     const value = !override ? code : /\d$/.test(typed) ? `${typed} ${unitOf(key).symbol}` : typed;
     try {
-      await fetchJson("api/command", {
+      field("confirm").disabled = true;
+      const { warning } = await fetchJson("api/command", {
+        signal: AbortSignal.timeout(20000),
         method: "POST",
         headers: { Authorization: `Bearer ${field("secret").value.trim()}`, "Content-Type": "application/json" },
         body: JSON.stringify({ action, subject, value, duration: field("duration").value, reason: field("reason").value }),
       });
-      field("dialog").close();
+      if (warning) { // It is done, but the operator must read this first.
+        field("refusal").textContent = `Done. ${warning}`;
+        field("confirm").hidden = true;
+        field("cancel").textContent = "Close";
+      } else field("dialog").close();
     } catch (error) {
       field("refusal").textContent = error.message;
     }
+    field("confirm").disabled = false;
   };
+  field("confirm").hidden = false;
+  field("cancel").textContent = "Cancel";
   field("cancel").onclick = () => field("dialog").close();
   field("dialog").showModal();
 }

@@ -61,7 +61,8 @@ async function poll() {
       part("loops").replaceChildren(...cards.map((card) => card.root));
     }
     const status = await fetchJson("api/status");
-    show(status);
+    if (status.site_version !== site.version) cards = null; // The site file has been reloaded.
+    else show(status);
     setOutage(status.stale ? "STALE DATA: pumpd's cycle has stopped." : "");
   } catch {
     cards = null;

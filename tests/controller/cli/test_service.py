@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -15,7 +16,7 @@ from importlib.resources import files
 import pytest
 
 from config.errors import InputError
-from controller.daemon.host import ServiceManager
+from controller.daemon.start_checks import check_start
 from harness.processes import eventually, free_address, logged, started
 from harness.rig import RESET, SITE, TCP, edited, site_of, write_site
 
@@ -40,6 +41,7 @@ def test_after_kill_9_the_log_is_whole_and_the_pump_is_taken_over(pumpd, tmp_pat
             killed = time.time()
         with started("run", site):
             eventually(lambda: logged(pumpd, database)[-1]["run"] == "2")
+            assert "was killed or lost its power" in pumpd("alarms", site, "unclean_stop").out
     with closing(sqlite3.connect(database)) as connection:
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
     rows = logged(pumpd, database)
@@ -94,6 +96,44 @@ def test_a_lockout_holds_across_a_restart_and_an_alarm_is_acknowledged(pumpd, tm
     assert pumpd("lockout", site).out == "No pump is locked out.\n"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit and SIGSTOP")
+def test_with_a_full_disk_or_a_hung_daemon_an_operator_is_told_the_truth(pumpd, tmp_path):
+    import resource
+
+    def status():
+        return json.loads(pumpd("status", site, "--json").out or "{}")
+
+    site, limit = quick_site(tmp_path, RUNNING), resource.RLIMIT_FSIZE
+    with started("simulate", site), started("run", site) as daemon:
+        eventually(lambda: logged(pumpd, tmp_path / "plant.sqlite"))
+        usual = resource.prlimit(daemon.pid, limit)
+        resource.prlimit(daemon.pid, limit, (0, usual[1]))
+        code, _, err = pumpd("lockout", site, "p1")
+        assert (code, "will not outlast a restart" in err) == (0, True), err
+        assert status()["pumps"]["p1"]["command_pct"] == 0
+        assert "p1: by" in pumpd("lockout", site).out
+        eventually(
+            lambda: {"log_failed", "state_failed"} <= {a["code"] for a in status()["alarms"]}
+        )
+        resource.prlimit(daemon.pid, limit, usual)
+        eventually((tmp_path / "plant.sqlite.state" / "p1.lockout").exists)
+        assert pumpd("lockout", site, "p1", "--release").code == 0
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("controller.orders.client._GREETING_WAIT", 0.2)
+            daemon.send_signal(signal.SIGSTOP)
+            try:
+                override = pumpd("override", site, "chw", "--speed", "90 %")
+                lockout, last = pumpd("lockout", site, "p1"), status()
+            finally:
+                daemon.send_signal(signal.SIGCONT)
+        assert (override.code, "nothing was done" in override.err) == (1, True)
+        assert (lockout.code, "saved, but the daemon does not confirm" in lockout.err) == (1, True)
+        assert "p1" in last["pumps"]
+        eventually(lambda: status()["pumps"]["p1"]["locked_by"])
+        assert status()["loops"]["chw"]["overrides"] == []
+
+
 @pytest.mark.parametrize("serial", [True, False])
 def test_a_second_pumpd_on_the_same_port_is_refused(pumpd, tmp_path, serial):
     text = SITE.replace(TCP, 'serial = "plant.tty"' if serial else f'tcp = "{free_address()}"')
@@ -104,6 +144,8 @@ def test_a_second_pumpd_on_the_same_port_is_refused(pumpd, tmp_path, serial):
         with started("run", other) as second:
             assert "another pumpd" in second.first_line + second.stderr.read()
             assert second.wait(30) == 1
+        with closing(sqlite3.connect(tmp_path / "other.sqlite")) as log:
+            assert log.execute("SELECT count(*) FROM runs").fetchall() == [(0,)]
         for command in ("read", "doctor", "scan") if serial else ():
             code, _, err = pumpd(command, site)
             assert (code, "holds this port" in err) == (1, True)
@@ -123,7 +165,7 @@ def test_a_cycle_too_slow_for_the_watchdog_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "n"))
     monkeypatch.setenv("WATCHDOG_USEC", "1500000")
     with pytest.raises(InputError, match="Raise WatchdogSec"):
-        ServiceManager(site_of(tmp_path))
+        check_start(site_of(tmp_path))
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")

@@ -1,11 +1,28 @@
 """The real daemon, over real sockets and ptys, on a virtual clock."""
 
+import asyncio
+
 import pytest
 
 from config.errors import RunError
 from controller.control.engine import Engine
+from controller.control.loop import LoopController
 from controller.daemon.runner import Daemon
-from harness.rig import FT_OF_WATER, SITE, TCP, Recorder, edited, run_daemon, served, site_of
+from controller.model.events import Order
+from controller.store.state_saver import saving_state
+from drivers.plan import Request
+from harness.rig import (
+    FT_OF_WATER,
+    SITE,
+    STEADY,
+    TCP,
+    Recorder,
+    edited,
+    run_daemon,
+    served,
+    site_of,
+)
+from harness.wire import play
 
 
 @pytest.mark.parametrize("bus", [TCP, f"rtu_over_{TCP}", 'serial = "plant.tty"'])
@@ -72,3 +89,62 @@ async def test_with_nothing_listening_it_runs_on_and_logs_no_numbers(tmp_path):
         await Daemon(site, clock, record).run(10)
     assert record.series("chw.pressure") == record.series("p1.command") == [None] * 10
     assert any("cannot open TCP at 127.0.0.1" in event.message for event in record.events)
+
+
+@pytest.mark.causes_bugs
+async def test_a_loops_bug_is_logged_once_with_its_traceback(tmp_path, monkeypatch):
+    monkeypatch.setattr(LoopController, "decide", lambda *_: {}["missing"])
+    async with served(site_of(tmp_path)) as (_, site, clock):
+        await Daemon(site, clock, record := Recorder()).run(200)
+    (trace,) = [event for event in record.events if event.code == "traceback"]
+    assert (trace.subject, len(record.rows)) == ("chw", 200)
+    assert "in _control" in trace.message and trace.message.endswith("KeyError: 'missing'")
+
+
+@pytest.mark.causes_bugs
+async def test_a_bug_in_one_sink_keeps_neither_the_commands_nor_the_others_back(tmp_path):
+    broken, record = Recorder(), Recorder()
+    broken.add = lambda time, row: 1 / 0
+    async with served(site_of(tmp_path)) as (_, site, clock):
+        await Daemon(site, clock, broken, record).run(30)
+    assert (record.rows[-1]["p1.state"], record.codes("alarm")) == ("running", ["internal_fault"])
+
+
+@pytest.mark.causes_bugs
+def test_a_bug_in_reading_one_device_leaves_the_rest_of_its_bus_working(tmp_path, monkeypatch):
+    decode = Request.decode
+    monkeypatch.setattr(
+        Request, "decode", lambda r, words: 1 / 0 if r.device == "meter1" else decode(r, words)
+    )
+    rig = play(site_of(tmp_path, SITE + STEADY), lambda rig: rig.run(60))
+    assert (rig.rows[-1]["chw.mode"], rig.rows[-1]["p1.power"]) == ("pid", None)
+    assert rig.rows[-1]["chw.pressure"] == pytest.approx(30 * FT_OF_WATER, rel=0.05)
+    assert "internal_fault" in rig.codes("alarm")
+
+
+async def test_after_a_crash_the_next_start_names_it_in_an_alarm(tmp_path, monkeypatch):
+    crashed, after, again = Recorder(), Recorder(), Recorder()
+    async with served(site_of(tmp_path)) as (_, site, clock):
+        with monkeypatch.context() as patch, saving_state(site.database) as saver:
+            patch.setattr(Engine, "step", lambda *_: 1 / 0)
+            clock.elapsed = 1000
+            with pytest.raises(ZeroDivisionError):
+                await Daemon(site, clock, crashed, saver=saver).run()
+        for record in (after, again):
+            with saving_state(site.database) as saver:
+                await Daemon(site, clock, record, saver=saver).run(2)
+    assert "traceback" in crashed.codes("info")
+    assert (after.codes("alarm"), again.codes("alarm")) == (["unclean_stop"], [])
+    assert any("crashed (ZeroDivisionError" in event.message for event in after.events)
+
+
+def test_a_lockout_just_before_a_stop_is_sent_although_on_exit_holds(tmp_path):
+    async def story(rig):
+        await rig.run(40)
+        await asyncio.sleep(0.5)
+        assert rig.daemon.obey(Order("lock_out", "p1")) is None
+        rig.daemon.stop()
+        assert rig.daemon.obey(Order("release", "p1")) == "the daemon is stopping"
+
+    rig = play(site_of(tmp_path), story)
+    assert (rig.drive.control_word, rig.codes("info")[1:3]) == (0x0476, ["lock_out", "on_exit"])

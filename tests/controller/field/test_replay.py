@@ -1,11 +1,15 @@
 import json
 
+import pytest
+
+from controller.daemon.reload import changed_site
 from controller.orders.parsing import order_for
-from controller.store.state import saving_state
+from controller.store.reader import open_log
+from controller.store.state_saver import saving_state
 from controller.store.writer import new_run
 from harness.plants import plant
 from harness.processes import eventually, free_address, logged, started
-from harness.rig import RESET, SITE, STEADY, edited, write_site
+from harness.rig import RESET, SITE, STEADY, edited, site_of, write_site
 from harness.wire import RTU, play
 
 
@@ -18,7 +22,7 @@ def test_a_log_replays_to_the_same_commands_and_a_changed_site_does_not(pumpd, t
         for kind, target in (("late", "plant"), ("trip", "vfd1"), ("frozen", "io.dp")):
             rig.strike(kind, target, duration="70 s", share="20 %")
             await rig.run(40)
-            rig.daemon.orders.append(order_for(site, "speed", "chw", "operator", "80 %", "9 s"))
+            rig.daemon.obey(order_for(site, "speed", "chw", "operator", "80 %", "9 s"))
             await rig.run(40)
 
     for _ in range(2):  # The second run starts from the first one's memory.
@@ -48,3 +52,28 @@ def test_on_a_bench_a_real_drive_turns_the_simulated_water(pumpd, tmp_path):
         row = eventually(held)
     assert 39 < float(row["vfd1.frequency_hz"]) < 46
     assert json.loads(pumpd("compare", tmp_path / "plant.sqlite", "--json").out)["simulated"]
+
+
+def test_a_log_with_reloads_replays_to_the_same_commands(pumpd, tmp_path):
+    first = RTU + STEADY
+    second = edited(RTU, setpoint='"34 ft"') + RESET + 'delay = "0 s"\nperiod = "5 s"' + STEADY
+    site = site_of(tmp_path, first)
+
+    async def story(rig):
+        for text in (second, first):
+            await rig.run(40)
+            rig.daemon.obey(order_for(site, "setpoint", "chw", "operator", "25 ft", "9 s"))
+            running = rig.daemon.engine.site
+            rig.daemon.reload(changed_site(running, lambda text=text: site_of(tmp_path, text)))
+        await rig.run(40)
+
+    with new_run(site, 0) as log:
+        rig = play(site, story, log)
+    assert [time for time, *_ in rig.commands] == pytest.approx(range(len(rig.rows)), abs=0.5)
+    assert {values[0] for _, _, values in rig.commands[5:]} == {0x047F}  # ABB's run word.
+    with open_log(site.database) as log:
+        assert [run.source.text for run in log.runs] == [first, second, first]
+    for flags in ([], ["--run", "3"]):
+        replayed = json.loads(pumpd("replay", site.database, "--json", *flags).out)
+        assert replayed["cycles"] == pytest.approx(40 if flags else 120, abs=1)
+        assert (replayed["differing"], replayed["notes"]) == (0, [])

@@ -1,13 +1,16 @@
 """The server's registers, joined straight to an engine."""
 
+import asyncio
 import math
 import struct
 from pathlib import Path
 
 import pytest
 
+from config.errors import RunError
 from controller.control.decision import Mode
 from controller.control.status import status_of
+from controller.orders.messages import Answer
 from controller.outputs import register_map
 from controller.outputs.modbus_server import ModbusServer
 from controller.outputs.status_cache import StatusCache
@@ -32,23 +35,27 @@ TEXT = (
 class Master:
     def __init__(self, folder, text=TEXT):
         self.bench = bench = Bench(site_of(folder, text + STEADY))
-        self.cache = StatusCache(bench.site, None, bench.engine.obey, bench.clock.monotonic)
+        self.cache = StatusCache(bench.site, None, self.obey, bench.clock.monotonic)
         self.server = ModbusServer(self.cache)
         self.run(1)
 
+    async def obey(self, orders):
+        return Answer(refusal=next(filter(None, map(self.bench.engine.obey, orders)), ""))
+
+    def ask(self, request, client):
+        return asyncio.run(self.server.answer(request, client))
+
     def run(self, seconds):
         bench, row = self.bench, self.bench.run(seconds)
-        self.cache.post(
-            status_of(bench.site, bench.engine, bench.outcome.row, 0, {}, {}) | {"source": "plant"}
-        )
+        self.cache.post(status_of(bench.engine, bench.outcome.row, 0, {}, {}) | {"source": "plant"})
         return row
 
     def write(self, address, word, client="10.0.0.9"):
-        reply = self.server.answer(struct.pack(">BHH", 6, address, word), client)
+        reply = self.ask(struct.pack(">BHH", 6, address, word), client)
         return reply[1] if reply[0] & 0x80 else 0
 
     def read(self, address, form):
-        reply = self.server.answer(struct.pack(">BHH", 3, address, struct.calcsize(form) // 2), "")
+        reply = self.ask(struct.pack(">BHH", 3, address, struct.calcsize(form) // 2), "")
         return f"exception {reply[1]}" if reply[0] & 0x80 else struct.unpack(form, reply[2:])[0]
 
 
@@ -106,3 +113,17 @@ def test_a_restart_does_not_start_a_loop_that_the_master_holds_off(tmp_path):
     master.run(60)
     master.bench.engine.memory.clock += 3600
     assert Bench(master.bench.site, master.bench.engine.memory).run(90)["chw.mode"] == "disabled"
+
+
+def test_a_write_that_the_daemon_does_not_take_is_an_exception_and_its_repeat_is_sent(tmp_path):
+    async def refused(orders):
+        return Answer(refusal="the daemon is stopping")
+
+    async def unanswered(orders):
+        raise RunError("the daemon does not answer")
+
+    master = Master(tmp_path)
+    for master.cache.send in (refused, unanswered):
+        assert master.write(1050, 0) == 4
+    master.cache.send = master.obey
+    assert (master.write(1050, 0), master.run(1)["chw.mode"]) == (0, "disabled")

@@ -1,19 +1,18 @@
-"""The log and the state folder, when the disk or the file fails."""
+"""The log, when the disk or the file fails."""
 
 import sqlite3
 import threading
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 
 from config.errors import InputError, RunError
 from config.units import Kind
 from controller.model.channels import ELAPSED, Channel
-from controller.model.events import Order
-from controller.model.memory import Memory, PumpMemory
-from controller.store import writer
+from controller.model.events import Event
+from controller.store import write_queue, writer
 from controller.store.reader import open_log
-from controller.store.state import StateFolder, refuse_lost_lockouts, saving_state
 from controller.store.writer import new_run
 from controller.verify.choices import Choices
 from controller.verify.sources import observe
@@ -62,7 +61,7 @@ def test_a_log_that_is_locked_from_the_start_loses_nothing(site, by_hand):
 
 
 def test_lost_rows_are_counted_and_alarmed(site, by_hand, monkeypatch):
-    monkeypatch.setattr(writer, "BUFFERED_VALUES", 3)
+    monkeypatch.setattr(write_queue, "BUFFERED_VALUES", 3)
     with (
         pytest.raises(
             RunError, match=r"the last 5 cycle.s. could not be written: database is locked"
@@ -77,7 +76,7 @@ def test_lost_rows_are_counted_and_alarmed(site, by_hand, monkeypatch):
 def test_a_disk_that_hangs_delays_no_cycle(tmp_path, monkeypatch):
     site, freed = site_of(tmp_path, CALM_RTU), threading.Event()
     flush = writer.Appender.write
-    monkeypatch.setattr(writer, "COMMIT_PERIOD", 0.001)
+    monkeypatch.setattr(writer, "COMMIT_WITHIN", 0.001)
     monkeypatch.setattr(writer.Appender, "write", lambda *a: freed.wait() and flush(*a))
     with new_run(site, 0) as log:
         rig = play(site, lambda rig: rig.run(60), log)
@@ -118,7 +117,7 @@ def test_a_file_that_was_never_a_log_is_not_set_aside(tmp_path):
 
 
 def test_a_reader_that_never_lets_go_raises_an_alarm(site, by_hand, monkeypatch):
-    monkeypatch.setattr(writer, "WAL_ALARM", 300_000)
+    monkeypatch.setattr(writer, "WAL_ALARM", 150_000)
     with new_run(site, NOON) as log, closing(sqlite3.connect(site.database)) as other:
         write(log, 1, 2, 3)
         held = other.execute("SELECT * FROM samples")
@@ -186,28 +185,6 @@ def test_a_backup_of_a_live_log_is_whole_and_overwrites_nothing(site, by_hand, p
     assert query(tmp_path / "copy.sqlite") == [1, 2, 3]
 
 
-def test_memory_counts_the_time_between_runs_and_never_runs_backwards(site):
-    with saving_state(site.database) as saver:
-        saver.remember(Memory(50, pumps={"p1": PumpMemory(12.5)}), NOON)
-    with saving_state(site.database) as saver:
-        assert saver.recall(NOON + 30).clock == 80
-        assert saver.recall(NOON - 9000).clock == 50
-        assert saver.recall(NOON).pumps["p1"].run_hours == 12.5
-    with saving_state(site.database, simulated=True) as saver:
-        assert saver.recall(NOON).pumps == {}
-
-
-def test_damaged_memory_unlocks_no_pump(site):
-    folder = StateFolder(site.database)
-    folder.give(Order("lock_out", "a/b c", by="operator"))
-    folder.memory_file.write_text('{"clock": ')
-    with saving_state(site.database) as saver:
-        assert saver.recall(NOON) == Memory()
-        assert saver.take_orders() == [Order("lock_out", "a/b c", by="operator")]
-        assert list(saver.troubles()) == [("pumpd", "state_failed")]
-    assert len(list(folder.path.glob("memory.damaged-*"))) == 1
-
-
 def test_a_log_that_is_moved_or_emptied_in_use_keeps_its_rows_and_goes_on(site, by_hand):
     with new_run(site, NOON) as log:
         write(log, 1, 2)
@@ -219,7 +196,53 @@ def test_a_log_that_is_moved_or_emptied_in_use_keeps_its_rows_and_goes_on(site, 
     assert (query(moved), query(site.database)) == ([1, 2], [4])
 
 
-def test_renaming_a_pump_does_not_set_it_free(site):
-    StateFolder(site.database).give(Order("lock_out", "old", by="operator"))
-    with pytest.raises(InputError, match='"old" is locked out, and is no longer a pump'):
-        refuse_lost_lockouts(site)
+def test_a_run_that_writes_nothing_adds_nothing(site):
+    with new_run(site, NOON):
+        pass
+    assert query(site.database, "SELECT count(*) FROM runs") == [0]
+
+
+@pytest.mark.parametrize(("cycle", "rows"), [(0.25, 18), (1, 4), (2, 2), (3, 1), (60, 1)])
+def test_commits_are_as_few_as_the_5_s_that_a_kill_may_lose_allow(
+    site, by_hand, monkeypatch, cycle, rows
+):
+    commits = []
+    with new_run(site, NOON) as log:
+        for number in range(100):
+            monkeypatch.setattr(writer, "monotonic", lambda now=number * cycle: now)
+            log.add(NOON + number * cycle, {FLOW: Reading(1.0)})
+            if log._wake.is_set():
+                log._wake.clear()
+                log.flush()
+                commits.append(number)
+        log.flush()
+    assert {late - early for early, late in pairwise(commits)} == {rows}
+
+
+def test_a_commit_waits_for_the_disk_with_an_event_and_every_30_s(site, by_hand, monkeypatch):
+    synced = []
+    with new_run(site, NOON) as log:
+        for second in range(0, 64, 4):
+            monkeypatch.setattr(writer, "monotonic", lambda now=second: now)
+            if second == 8:
+                log.note(NOON, Event("alarm", "p1", "tripped", "tripped"))
+            write(log, second)
+            connection = log._engine.raw_connection().driver_connection
+            synced += [second] * (connection.execute("PRAGMA synchronous").fetchone() == (2,))
+    assert synced == [0, 8, 40]
+
+
+def test_a_reload_while_the_log_is_locked_keeps_each_row_with_its_own_run(site, by_hand):
+    power = Channel("p1.power", Kind.POWER)
+    with new_run(site, NOON) as log, closing(sqlite3.connect(site.database)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert write(log, 1) == ["log_failed"]
+        log.reload(NOON + 2, site)
+        log.add(NOON + 2, {power: Reading(500.0), FLOW: Reading(2.0)})
+        other.rollback()
+        assert write(log) == []
+    assert query(site.database, "SELECT run, name, value FROM readings ORDER BY 1, 2") == [
+        (1, "chw.flow", 1),
+        (2, "chw.flow", 2),
+        (2, "p1.power", 500),
+    ]

@@ -1,3 +1,4 @@
+import errno
 import shutil
 import socket
 import struct
@@ -7,7 +8,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from harness.page import TEXT, serving
+from harness.plants import pump
 from harness.processes import eventually, free_address
+from harness.rig import edited
 
 
 @pytest.fixture(scope="module")
@@ -115,3 +118,16 @@ def test_with_no_secret_commands_are_off_and_a_busy_port_stops_no_control(tmp_pa
             assert rig.command("", action="acknowledge")[0] == 403
             eventually(lambda: "server_failed" in rig.codes("alarm"))
             assert rig.status["loops"]["chw"]["mode"] == "pid"
+
+
+def test_the_page_passes_on_the_daemons_refusal_and_its_warning(tmp_path, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("controller.store.state.write_whole", no_room)
+    with serving(tmp_path, edited(TEXT, pumps='["p1", "p2"]\nduty = 1') + pump(2)) as rig:
+        code, body = rig.command(action="lockout", subject="p2")
+        assert (code, body["accepted"]) == (202, "lockout")
+        assert "will not outlast a restart" in body["warning"]
+        refusal = {"error": "No like pump stands by, so nothing was done."}
+        assert rig.command(action="swap", subject="chw") == (409, refusal)

@@ -1,0 +1,112 @@
+"""Answers the requests that come by the way in for orders."""
+
+import asyncio
+from collections.abc import Sequence
+
+from config.errors import InputError
+from config.site import Site
+from controller.control.status import with_age
+from controller.daemon.reload import Loader, changed_site
+from controller.daemon.runner import Daemon
+from controller.daemon.server_process import ServerProcess
+from controller.model.events import Order
+from controller.orders.messages import Answer, Request, SiteCopy
+from controller.orders.server import OrderServer
+from controller.store.state_saver import StateSaver
+
+_CYCLE_WAIT = 2.0
+"""An answer waits this long for the next cycle, so that the status already shows its effect."""
+_DISK_WAIT = 3.0
+
+
+def secret_of(site: Site) -> tuple[str | None, str]:
+    """Return the secret, or a warning. A missing one is no reason to leave the pumps."""
+    try:
+        return site.web.secret(site.path) if site.web.has_secret else None, ""
+    except InputError as error:
+        return None, f"Commands are off. {error}"
+
+
+class RequestHandler:
+    """Runs on the daemon's event loop, and leaves the disk to other threads."""
+
+    def __init__(
+        self,
+        daemon: Daemon,
+        saver: StateSaver,
+        orders: OrderServer,
+        servers: ServerProcess | None,
+        load: Loader | None,
+    ) -> None:
+        """Without `load`, which reads the site file again, a reload is refused."""
+        self._daemon, self._saver, self._orders = daemon, saver, orders
+        self._servers, self._load = servers, load
+        self._reloading = asyncio.Lock()
+
+    async def __call__(self, request: Request) -> Answer:
+        try:
+            if request.kind == "status":
+                return await self._status()
+            if request.kind == "orders":
+                return await self._obey(request.orders)
+            async with self._reloading:
+                return await self._reload()
+        except InputError as error:
+            return Answer(refusal=str(error), bad_input=True)
+        except Exception as error:
+            self._daemon.report_bug("pumpd", error)
+            return Answer(refusal=f"pumpd has a fault: {error!r}. Its traceback is in the log.")
+
+    async def _status(self) -> Answer:
+        daemon = self._daemon
+        if daemon.starting:
+            await daemon.next_cycle(_CYCLE_WAIT)
+        status = None
+        with daemon.engine.bugs.contained("pumpd"):  # The site must still reach a lockout.
+            status = (now := daemon.status()) and with_age(now, daemon.age)
+        return Answer(site=SiteCopy.of(daemon.engine.site), status=status)
+
+    async def _obey(self, orders: Sequence[Order]) -> Answer:
+        warning = ""
+        for order in orders:
+            refusal = self._daemon.obey(order)
+            # A lockout's file is removed even if its pump has left the site.
+            if refusal and (order.action != "release" or self._daemon.stopping):
+                return Answer(refusal=f"{refusal}, so nothing was done.")
+            if order.action in ("lock_out", "release"):
+                warning = await self._save_lockouts(order)
+        if any(order.action != "remote" for order in orders):  # A master has little patience.
+            await self._daemon.next_cycle(_CYCLE_WAIT)
+        return Answer(warning=warning)
+
+    async def _save_lockouts(self, order: Order) -> str:
+        """Save the lockouts after `order` has been taken, and return a warning if that fails."""
+        released = order.subject if order.action == "release" else None
+        saving = self._saver.keep_lockouts(self._daemon.engine.lockouts, released)
+        try:
+            cause = await asyncio.wait_for(asyncio.wrap_future(saving), _DISK_WAIT)
+        except TimeoutError:
+            cause = "the disk does not answer"
+        what = "release" if released else "lockout"
+        return (
+            f"The {what} could not be saved ({cause}), so it will not outlast a restart. The "
+            "daemon keeps trying, and shows state_failed until it succeeds."
+            if cause
+            else ""
+        )
+
+    async def _reload(self) -> Answer:
+        daemon = self._daemon
+        if self._load is None:
+            return Answer(refusal="a test is running, so nothing was done.")
+        site = await asyncio.to_thread(changed_site, daemon.engine.site, self._load)
+        secret, warning = await asyncio.to_thread(secret_of, site)
+        if daemon.stopping:
+            return Answer(refusal="the daemon is stopping, so nothing was done.")
+        if site.source != daemon.engine.site.source:
+            daemon.reload(site)
+        self._orders.secret = secret
+        if self._servers:
+            self._servers.reload(site)
+        await daemon.next_cycle(_CYCLE_WAIT)
+        return Answer(warning=warning, site=SiteCopy.of(site))

@@ -1,0 +1,50 @@
+"""Carries out `on_exit`, and reads the drives back to see that they obey."""
+
+from collections.abc import Callable
+
+from controller.control.engine import Engine
+from controller.control.gate import Passed
+from controller.control.loop_cycle import Outputs
+from controller.model.events import Event
+from drivers.clock import Clock
+from drivers.drive import Feedback, State
+from drivers.fieldbus import Fieldbus
+from drivers.reading import Snapshot
+
+_ATTEMPTS = 6
+_PAUSE = 0.5
+
+
+async def hand_back(
+    engine: Engine, buses: Fieldbus, clock: Clock, last: Snapshot, note: Callable[[Event], None]
+) -> list[str]:
+    """Send what `on_exit` asks, and return the pumps that did not confirm it."""
+    pending, before = engine.leave(last), engine.feedback(last)
+    patience = 4 * max(bus.cost_of_silence for bus in engine.site.buses.values())
+    for _ in range(_ATTEMPTS):
+        if not any(passed.writes for passed in pending.values()):
+            break
+        await buses.command(engine.commands(Outputs(pending)), patience, urgent=True)
+        await clock.sleep(_PAUSE)
+        after = engine.feedback(await buses.poll(patience))
+        for pump, passed in list(pending.items()):
+            heard = buses.acknowledged(str(engine.pumps[pump].device), passed.writes)
+            if heard and _obeys(passed, before[pump], after[pump]):
+                done = "stopped" if passed.speed is None else f"left at {passed.speed:.0%}"
+                note(Event("info", pump, "on_exit", done))
+                del pending[pump]
+    for pump in pending:
+        note(Event("alarm", pump, "on_exit", "the drive does not confirm on_exit.", 1))
+    return list(pending)
+
+
+def _obeys(passed: Passed, before: Feedback, now: Feedback) -> bool:
+    """Whether the drive is where it was sent, or on its way. An acknowledgement proves little."""
+    if now.speed.value is None or now.state is State.UNKNOWN:
+        return False
+    if passed.speed is None and now.state in (State.STOPPED, State.TRIPPED):
+        return True
+    target = passed.speed or 0.0
+    gap = abs(now.speed.value - target)
+    nearer = before.speed.value is not None and gap < abs(before.speed.value - target) - 0.005
+    return gap < 0.01 or nearer
