@@ -18,7 +18,7 @@ _BEST_EFFICIENCY = 0.95
 
 @dataclass(frozen=True)
 class PumpCurve:
-    """A table from shut-off to the flow at which the pump makes no head."""
+    """A table of head and shaft power, from shut-off to the flow at which the head is zero."""
 
     flow: Array
     head: Array
@@ -31,6 +31,10 @@ class PumpCurve:
 
     @classmethod
     def of(cls, pump: Pump, weight: float) -> "PumpCurve":
+        """Build a pump's curve, with its trim and calibration.
+
+        Typical shapes replace missing data.
+        """
         design_shaft = pump.design_shaft_power(weight)
         losses = Losses(pump, design_shaft)
         flow, head = _head_table(pump)
@@ -49,7 +53,7 @@ class PumpCurve:
         return cls(flow, head, shaft, given, not rows, len(known) < 2, losses).scaled(pump.impeller)
 
     def scaled(self, ratio: float) -> "PumpCurve":
-        """By the affinity laws, for a speed or an impeller `ratio` times this one's."""
+        """Scale the curve by the affinity laws, to `ratio` times its speed or impeller size."""
         return replace(
             self,
             flow=self.flow * ratio,
@@ -59,7 +63,7 @@ class PumpCurve:
         )
 
     def flow_at(self, head: Array) -> Array:
-        """The largest flow at which it makes `head`: of a humped curve, the stable side."""
+        """Return the largest flow at which the pump makes `head`: a humped curve's stable side."""
         rising = np.maximum.accumulate(self.head[::-1]) + 1e-9 * self.head[0] * np.linspace(
             0, 1, _ROWS
         )
@@ -91,7 +95,10 @@ def _head_table(pump: Pump) -> tuple[Array, Array]:
 
 
 def _known_shaft_powers(pump: Pump, weight: float, losses: Losses) -> dict[float, float]:
-    """Efficiency is zero at shut-off and says nothing there, so power is what is interpolated."""
+    """Return the shaft power, by flow, of each curve row that gives a power or an efficiency.
+
+    Power is what is interpolated, because efficiency is zero at shut-off and says nothing there.
+    """
     known = {}
     for row in pump.curve:
         if row.shaft_power:
@@ -104,14 +111,17 @@ def _known_shaft_powers(pump: Pump, weight: float, losses: Losses) -> dict[float
 
 
 def _through(x: Array, xs: Sequence[float], ys: Sequence[float]) -> Array:
-    """A monotone cubic through the points, and straight lines beyond them."""
+    """Interpolate by a monotone cubic through the points, and by straight lines beyond them."""
     before = np.minimum(x - xs[0], 0) * (ys[1] - ys[0]) / (xs[1] - xs[0])
     after = np.maximum(x - xs[-1], 0) * (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
     return np.asarray(monotone_cubic(np.clip(x, xs[0], xs[-1]), xs, ys) + before + after)
 
 
 def _typical_power(flow: Array, head: Array) -> Array:
-    """A radial pump's shaft power, with its best efficiency at design. All are shares of design."""
+    """Return a typical radial pump's shaft power, with its best efficiency at the design point.
+
+    Flow, head and power are all shares of their design values.
+    """
     slope = float(np.clip(1 + np.interp(1.0, flow, np.gradient(head, flow)), 0.2, 0.9))
     rise = 1 - _TYPICAL_SHUTOFF_POWER
     power = _TYPICAL_SHUTOFF_POWER + (2 * rise - slope) * flow + (slope - rise) * flow**2

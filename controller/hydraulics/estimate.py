@@ -30,7 +30,11 @@ class Range(NamedTuple):
 def flow_range(
     table: PumpTable, speed: float, head: float | None, drawn: tuple[float, Stage] | None
 ) -> Range | None:
-    """Where the curve is flat or humped the range is wide. `None` if no flow fits the readings."""
+    """Return the flows that fit the head and power readings, or `None` if no flow does.
+
+    The range is wide where the curve is flat or humped. Power counts only if the pump's own power
+    curve is known, and with no usable reading the result is `None` too.
+    """
     curve = table.curve
     fits = np.ones(len(curve.flow), dtype=bool)
     if head is not None:

@@ -13,7 +13,7 @@ TYPICAL_SHUTOFF_RISE = 1.25
 
 
 def no_flow_speed(required_head: float, rated_head: float) -> float:
-    """Speed ratio at which `rated_head`, scaled by the affinity law, just meets `required_head`."""
+    """Return the speed ratio at which `rated_head`, by the affinity law, meets `required_head`."""
     return math.sqrt(required_head / rated_head)
 
 
@@ -36,21 +36,21 @@ class Floor:
         return cls(basis, lift, site.trimmed_design_head(loop), shutoff, site.weight)
 
     def required_head(self, setpoint: float) -> float:
-        """What the system needs at zero flow."""
+        """Return the head that the system needs at zero flow."""
         return max(self.static_head + setpoint / self.weight, 0.0)
 
     def by_design(self, setpoint: float) -> float:
-        """The textbook rule. It needs only the design point, and errs high."""
+        """Return the floor by the textbook rule. It needs only the design point, and errs high."""
         return no_flow_speed(self.required_head(setpoint), self.design_head)
 
     def by_shutoff(self, setpoint: float) -> float | None:
-        """The true zero-flow speed, if the shut-off head is known."""
+        """Return the true zero-flow speed, or `None` if the shut-off head is unknown."""
         if self.shutoff_head is None:
             return None
         return no_flow_speed(self.required_head(setpoint), self.shutoff_head)
 
     def in_rpm(self, setpoint: float, rated_rpm: float) -> dict[str, float | None]:
-        """Both floors."""
+        """Return the design floor and the shut-off floor, in rpm."""
         true = self.by_shutoff(setpoint)
         return {
             "design": self.by_design(setpoint) * rated_rpm,
@@ -58,13 +58,13 @@ class Floor:
         }
 
     def __call__(self, setpoint: float) -> float:
-        """The floor on the basis in force."""
+        """Return the floor on the basis in force, as a share of rated speed."""
         true = self.by_shutoff(setpoint) if self.basis == "shutoff" else None
         return self.by_design(setpoint) if true is None else true
 
 
 def speed_ratios(site: Site, loop: Loop) -> dict[str, float]:
-    """Each pump's speed over that of the loop's weakest, for all to make one head at zero flow.
+    """Return each pump's speed over the weakest pump's, for all to make one head at zero flow.
 
     At one speed, the stronger of two parallel pumps would shut the other's check valve.
     """
@@ -78,7 +78,10 @@ def speed_ratios(site: Site, loop: Loop) -> dict[str, float]:
 def series_floor(
     site: Site, floor: Floor, setpoint: float, pumps: Mapping[str, float | None]
 ) -> float:
-    """For the drives among these `pumps` in series. The others add head at their fixed speeds."""
+    """Return the floor for the pumps on drives, among these `pumps` in series.
+
+    `pumps` gives `None` for a pump on a drive, and the fixed speed at which any other adds head.
+    """
     needed, variable = floor.required_head(setpoint), 0.0
     for name, speed in pumps.items():
         pump = site.pumps[name]

@@ -32,7 +32,10 @@ _ASSUMED_MARGIN = 1.15
 
 
 class Losses:
-    """One pump's motor and drive. An unknown motor is a premium one, 15 % above the design load."""
+    """The losses of one pump's motor and drive.
+
+    An unknown motor is taken to be a premium one, rated 15 % above the design load.
+    """
 
     def __init__(self, pump: Pump, design_shaft: float) -> None:
         self.rating = pump.motor_rating or _ASSUMED_MARGIN * design_shaft
@@ -47,7 +50,10 @@ class Losses:
         self.generic = self._motor is None or self._drive is None
 
     def power(self, shaft: Array, at: Stage = "supply") -> Array:
-        """The power that it takes to give `shaft`, on a drive. A stopped motor takes none."""
+        """Return the power at stage `at` that gives `shaft` on a drive.
+
+        A stopped motor takes none.
+        """
         if at == "shaft":
             return shaft
         load = np.minimum(shaft / self.rating, 1.0)
@@ -59,7 +65,7 @@ class Losses:
         return np.where(shaft == 0, 0.0, shaft + loss)
 
     def on_mains(self, shaft: Array) -> Array:
-        """The same with no drive."""
+        """Return the supply power that gives `shaft` with no drive."""
         if self._motor is not None:
             return self.power(shaft, "motor")
         load = np.minimum(shaft / self.rating, 1.0)
@@ -68,18 +74,21 @@ class Losses:
     def _table(
         self, efficiencies: dict[float, float], output: Callable[[Array], Array] = lambda s: s
     ) -> tuple[Array, Array] | None:
-        """Loss against shaft power. Loss varies gently where efficiency plunges."""
+        """Turn efficiencies by load into a table of loss against shaft power.
+
+        Loss is the better one to interpolate: it varies gently where efficiency falls steeply.
+        """
         if not efficiencies:
             return None
         loads, values = np.array(sorted(efficiencies.items())).T
         return loads * self.rating, output(loads * self.rating) * (1 / values - 1)
 
     def shaft_for(self, supply: float) -> float:
-        """The shaft power that draws `supply`."""
+        """Return the shaft power at which the drive draws `supply`."""
         shafts = np.linspace(1e-3, 1, 1000) * supply
         return float(np.interp(supply, self.power(shafts), shafts))
 
 
 def _loss(shaft: Array, shafts: Array, losses: Array) -> Array:
-    """Below a table's first row the loss stays as it is there; above its last, the efficiency."""
+    """Interpolate a loss. Below the table, hold its first loss; above it, its last efficiency."""
     return np.asarray(np.interp(shaft, shafts, losses) * np.maximum(shaft / shafts[-1], 1.0))

@@ -18,7 +18,7 @@ OWN_CHOICE = "the case at hand, as you gave it"
 
 
 def utility_exponent(loop: Loop, held_share: float) -> tuple[float, str]:
-    """Southern California Edison's exponent on flow, and the rule that gives it.
+    """Return Southern California Edison's exponent on flow, and the rule that gives it.
 
     `held_share` is the head that the system needs at zero flow, over its design head.
     """
@@ -57,7 +57,7 @@ class LoopModel:
 
     @property
     def assumptions(self) -> list[str]:
-        """What stands in for data that the site does not give."""
+        """Notes on what is assumed in place of data that the site does not give."""
         curves = [self.curves[name] for name in self.loop.duty_pumps]
         found = []
         if any(curve.generic_head for curve in curves):
@@ -76,11 +76,11 @@ class LoopModel:
 
     @property
     def switched(self) -> bool:
-        """Whether some pump runs at a speed of its own."""
+        """Whether any pump is on a starter, and so runs at a speed of its own."""
         return any(self.site.pumps[name].starter for name in self.loop.pumps)
 
     def flow_of(self, flow: Quantity) -> float:
-        """A flow that may be given as a share of design."""
+        """Return `flow` in SI. It may be given as a share of design flow."""
         return flow.value * (self.design_flow if flow.kind is Kind.RATIO else 1.0)
 
     def station(self, pumps: Sequence[str]) -> Station:
@@ -89,13 +89,18 @@ class LoopModel:
     def at_flow(
         self, flow: Array, base_head: Array | None = None, station: Station | None = None
     ) -> Duty:
-        """`base_head` is static head plus the setpoint in force, if that is not the design one."""
+        """Return the operating point on the system curve at each `flow`.
+
+        `base_head` is static head plus the setpoint in force, if that is not the design one.
+        `station` is the running pumps, if those are not the duty pumps.
+        """
         head = (self._held(flow) if base_head is None else base_head) + self.friction * flow**2
         return (station or self.duty).at_flow(flow, head)
 
     def at_speed(
         self, speed: Array, base_head: Array | None = None, station: Station | None = None
     ) -> Duty:
+        """Return the operating point at each `speed`. The other arguments are as for `at_flow`."""
         station = station or self.duty
         if base_head is not None or not self.loop.control_curve:
             return station.at_speed(
@@ -108,7 +113,7 @@ class LoopModel:
         return station.throttled(flow, np.maximum(speed, 1e-9))
 
     def _held(self, flow: Array) -> Array | float:
-        """Static head, and the setpoint at that flow."""
+        """Return the static head plus the setpoint at that flow, as a head."""
         if not (self.loop.control_curve and self.loop.setpoint):
             return self.base_head
         setpoint = self.loop.control_curve(
@@ -117,7 +122,7 @@ class LoopModel:
         return np.asarray(np.maximum(self.floor.static_head + setpoint / self.site.weight, 0.0))
 
     def by_flow(self, flow: Array, base_head: Array | None = None) -> dict[str, Array]:
-        """The rules of thumb on flow."""
+        """Return the power by each rule of thumb on flow: `cube`, `exponent` and `min_speed`."""
         share = flow / self.design_flow
         base = self.base_head if base_head is None else base_head
         least = np.sqrt(np.minimum(base / self.design_head, 1.0))
@@ -128,12 +133,15 @@ class LoopModel:
         }
 
     def speed_cube(self, speed: Array, running: int | None = None) -> Array:
-        """The cube of speed, for `running` pumps if those are not the duty pumps."""
+        """Return the power by the cube of speed, for `running` pumps or else the duty pumps."""
         pumps = len(self.loop.duty_pumps)
         return self.design_power * (running or pumps) / pumps * (speed / self.design_speed) ** 3
 
     def _design(self) -> tuple[float, float]:
-        """Power and speed at the design point: from the nameplate, if it is the pumps' own."""
+        """Return the power and the speed at the loop's design point.
+
+        They come from the nameplate if that point is the pumps' own, and else from the curves.
+        """
         trimmed = any(self.site.pumps[name].impeller < 1 for name in self.loop.duty_pumps)
         if self.loop.design_flow or self.loop.design_head or trimmed:
             duty = self.duty.at_flow(np.array([self.design_flow]), np.array([self.design_head]))

@@ -22,7 +22,10 @@ _TYPICAL_RESET_MIN = 1 / 3
 
 @dataclass(frozen=True)
 class OptionResult:
-    """One option. A figure that cannot be had is NaN, and `note` says why."""
+    """One option's yearly energy and cost.
+
+    A figure that cannot be had is NaN, and `note` says why.
+    """
 
     name: OptionName
     note: str
@@ -45,14 +48,17 @@ class OptionResult:
 
     @property
     def payback(self) -> float:
-        """Simple payback, in years. What saves nothing never pays."""
+        """The simple payback, in years. It is infinite for an option that saves nothing."""
         return (
             math.inf if self.saved <= 0 <= self.investment else self.investment / (self.saved or 1)
         )
 
 
 def weigh(model: LoopModel, options: Options, flow: Array, seconds: Array) -> list[OptionResult]:
-    """Every option, for a year with `seconds` at each `flow`. At no flow the pumps are off."""
+    """Return each option's result for a year with `seconds` at each `flow`.
+
+    At no flow the pumps are off. Raise `InputError` if the baseline has no result.
+    """
     ways, seconds = _Ways(model, options, flow[flow > 0]), seconds[flow > 0]
     outcomes = []
     for name in OPTION_NAMES:
@@ -87,7 +93,10 @@ Way = tuple[Array | None, str]
 
 
 class _Ways:
-    """Each method gives an option's power at each flow, NaN where it falls short, and a note."""
+    """The ways to run a loop, with a method for each option.
+
+    Each method returns the option's power at each flow, NaN where it falls short, and a note.
+    """
 
     def __init__(self, model: LoopModel, options: Options, flow: Array) -> None:
         self.flow, self._model, self._options = flow, model, options
@@ -175,7 +184,7 @@ class _Ways:
         return [Station(list(chain(*choice)), series) for choice in choices if any(choice)]
 
     def _best(self, power: Callable[[Station], Array], stations: Iterable[Station] = ()) -> Array:
-        """With whichever pumps draw least."""
+        """Return the power at each flow with whichever set of pumps draws least."""
         return np.asarray(np.fmin.reduce([power(s) for s in stations or self._stations()]))
 
     def _fixed(self, station: Station, speed: float) -> Array:

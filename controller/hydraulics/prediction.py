@@ -17,14 +17,17 @@ _PARTS = ("pump", "motor", "drive")
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """For all duty pumps together. What has no value, as at a flow out of reach, is NaN."""
+    """An operating point of all the duty pumps together.
+
+    What has no value, as at a flow out of reach, is NaN.
+    """
 
     flow: float
     head: float
     speed: float
     shaft: float
     efficiency: Mapping[str, float]
-    """Of the "pump", the "motor" and the "drive"."""
+    """The efficiencies of the "pump", the "motor" and the "drive"."""
     input_power: Mapping[str, float]
     reachable: bool
     extrapolated: bool
@@ -32,7 +35,7 @@ class OperatingPoint:
 
 
 def for_flow(model: LoopModel, flow: float) -> OperatingPoint:
-    """The speed that meets the system curve at `flow`."""
+    """Return the operating point at `flow`, with the speed that meets the system curve there."""
     duty = model.at_flow(np.array([flow]))
     speed = float(duty.speed[0])
     if speed <= model.max_speed * _SLACK:
@@ -48,7 +51,7 @@ def for_flow(model: LoopModel, flow: float) -> OperatingPoint:
 
 
 def for_speed(model: LoopModel, speed: float) -> OperatingPoint:
-    """The flow at which `speed` meets the system curve."""
+    """Return the operating point at which `speed` meets the system curve."""
     duty = model.at_speed(np.array([speed]))
     note = _limit_note(model, speed)
     if duty.flow[0] <= 0:

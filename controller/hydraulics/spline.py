@@ -8,7 +8,7 @@ from controller.hydraulics.losses import Array
 
 
 def monotone_cubic(x: Array, xs: Sequence[float], ys: Sequence[float]) -> Array:
-    """Fritsch and Butland's curve through the points, which never overshoots them."""
+    """Interpolate at `x` by Fritsch and Butland's cubic, which never overshoots the points."""
     knots, values = np.asarray(xs, dtype=float), np.asarray(ys, dtype=float)
     width = np.diff(knots)
     chord = np.diff(values) / width

@@ -21,9 +21,10 @@ class Duty:
 
 
 class Station:
-    """In parallel, flows add at equal head. In series, heads add at equal flow.
+    """The joint curve of pumps that run together.
 
-    At one speed the whole group obeys the affinity laws, so one table at rated speed serves all.
+    In parallel, flows add at equal head. In series, heads add at equal flow. At one speed the whole
+    group obeys the affinity laws, so one table at rated speed serves all.
     """
 
     def __init__(self, curves: Sequence[PumpCurve], in_series: bool = False) -> None:
@@ -45,7 +46,7 @@ class Station:
             self.flow = self._shares.sum(axis=0)
 
     def at_flow(self, flow: Array, head: Array) -> Duty:
-        """The speed that gives `flow` at `head`, even if that is above rated speed.
+        """Return the operating points that give `flow` at `head`, even above rated speed.
 
         Similar points share Q / sqrt(H), which finds the one on the rated curve.
         """
@@ -57,23 +58,28 @@ class Station:
         return self._duty(flow, head, np.where(np.isnan(flow), np.nan, speed), similar)
 
     def at_speed(self, speed: Array, base_head: Array | float, friction: float) -> Duty:
-        """Where `speed` meets the system curve H = base_head + friction Q^2."""
+        """Return where the pumps at `speed` meet the system curve H = base_head + friction Q^2."""
         spare = np.maximum.accumulate((self.head - friction * self.flow**2)[::-1])
         with np.errstate(divide="ignore", invalid="ignore"):
             needed = np.where(speed > 0, base_head / speed**2, np.inf)
         return self._on_curve(speed, np.interp(needed, spare, self.flow[::-1], right=0.0))
 
     def throttled(self, flow: Array, speed: Array) -> Duty:
-        """Riding the curve: a valve takes up the head that the system does not need."""
+        """Return the points on the pump curve at `flow` and `speed`.
+
+        A valve takes up the head that the system does not need.
+        """
         return self._on_curve(speed, flow / speed)
 
     def power(self, duty: Duty, at: Stage = "supply") -> Array:
+        """Return the pumps' total power at stage `at`, on drives."""
         each = (
             c.losses.power(shaft, at) for c, shaft in zip(self.curves, duty.shafts, strict=True)
         )
         return np.asarray(np.sum(list(each), axis=0))
 
     def power_on_mains(self, duty: Duty) -> Array:
+        """Return the pumps' total supply power with no drives."""
         each = (c.losses.on_mains(s) for c, s in zip(self.curves, duty.shafts, strict=True))
         return np.asarray(np.sum(list(each), axis=0))
 

@@ -18,7 +18,10 @@ _SAME_SPEED = 0.003
 
 
 def look_up(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
-    """Straight lines between the rows, and the last value beyond them."""
+    """Interpolate in straight lines between the rows.
+
+    Beyond either end, return that end's value.
+    """
     at = bisect(xs, x)
     if not 0 < at < len(xs):
         return ys[min(at, len(xs) - 1)]
@@ -26,6 +29,7 @@ def look_up(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
 
 
 def solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+    """Find by bisection where `rising` reaches `target`, between `low` and `high`."""
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(middle) < target else (low, middle)
@@ -33,7 +37,10 @@ def solve(rising: Callable[[float], float], target: float, low: float, high: flo
 
 
 class PumpTable:
-    """Speeds are shares of rated speed. Flows that it names are at rated speed."""
+    """One pump's curves and losses, as lists for quick look-up.
+
+    Speeds are shares of rated speed. `best_flow` and `end_flow` are at rated speed.
+    """
 
     def __init__(self, pump: Pump, weight: float) -> None:
         self.pump, self.curve = pump, PumpCurve.of(pump, weight)
@@ -62,18 +69,21 @@ class PumpTable:
         return look_up(flow / speed, self._flows, self._heads) * speed**2
 
     def flow(self, head: float, speed: float) -> float:
-        """Nothing, once its check valve shuts."""
+        """Return the flow against `head` at `speed`. It is zero once the check valve shuts."""
         if head >= self._rising_heads[-1] * speed**2:
             return 0.0
         return look_up(head / speed**2, self._rising_heads, self._falling_flows) * speed
 
     def shaft(self, flow: float, speed: float) -> float:
+        """Return the shaft power at `flow` and `speed`."""
         return look_up(flow / speed, self._flows, self._shafts) * speed**3
 
     def drawn_for(self, shaft: float, at: Stage = "supply") -> float:
+        """Return the power at stage `at` that gives the shaft power `shaft`."""
         return look_up(shaft, self._loads, self._inputs[at])
 
     def shaft_from(self, power: float, at: Stage) -> float:
+        """Return the shaft power for a `power` that is measured at stage `at`."""
         return look_up(power, self._inputs[at], self._loads)
 
     def npsh_required(self, flow: float, speed: float) -> float:
@@ -81,7 +91,7 @@ class PumpTable:
 
 
 def tables_for(site: Site, pumps: Sequence[str]) -> dict[str, PumpTable]:
-    """Pumps that differ only in their wiring share a table."""
+    """Return a table for each pump. Pumps that differ only in their wiring share one."""
     shared: dict[str, PumpTable] = {}
     tables = {}
     for name in pumps:
@@ -94,7 +104,7 @@ def tables_for(site: Site, pumps: Sequence[str]) -> dict[str, PumpTable]:
 def split_flow(
     tables: Mapping[str, PumpTable], speeds: Mapping[str, float], flow: float, in_series: bool
 ) -> dict[str, float]:
-    """Each running pump's part of `flow`. In parallel they all make one head."""
+    """Return each running pump's part of `flow`. In parallel they all make one head."""
     if in_series or len(speeds) == 1 or flow <= 0:
         return dict.fromkeys(speeds, max(flow, 0.0))
     (first, speed), *others = speeds.items()
