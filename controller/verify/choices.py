@@ -20,7 +20,10 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Choices:
-    """Each field is a flag. `columns` and `units` are by role: `--power`, `--power-unit`."""
+    """What the user's flags say about the data, with a field for each flag.
+
+    `columns` and `units` are by role, as from `--power` and `--power-unit`.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -37,12 +40,17 @@ class Choices:
 
 
 def some_of(names: Sequence[str], last: str = "or") -> str:
+    """List the first few `names` for a message, and say how many more there are."""
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return listed((name[:80] for name in names[:_MOST_LISTED]), last) + more
 
 
 def match_name(flag: str, wanted: str, names: Sequence[str], place: object) -> int:
-    """Where `wanted` is in `names`: an exact name wins, else an unambiguous part in any case."""
+    """Return the index of `wanted` in `names`.
+
+    Raise `InputError` unless just one name matches. An exact name wins, then a name in any case,
+    then a part of a name.
+    """
 
     def folded(text: str) -> str:
         return " ".join(text.casefold().split())

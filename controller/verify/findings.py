@@ -31,6 +31,8 @@ _WORTH_SAYING = 0.02
 
 @dataclass(frozen=True)
 class Findings:
+    """A comparison and any saving, with the sentences and tables that describe them."""
+
     comparison: Comparison
     savings: Savings | None
     price: float | None
@@ -43,6 +45,7 @@ class Findings:
         return CampaignFindings(turns, self.price, self.currency) if turns else None
 
     def headline(self) -> list[str]:
+        """Return the opening sentences: what the pump drew, and how near the main models came."""
         rows, scores = self.comparison.rows, self.comparison.scores
         kwh = rows.kwh(rows.power)
         total = "" if math.isnan(kwh) else f": {self._energy(kwh, rows.weight.sum())}"
@@ -62,6 +65,7 @@ class Findings:
         return found
 
     def on_savings(self) -> list[str]:
+        """Return sentences on the saving, with any doubts and cautions."""
         if (result := self.savings) is None:
             return []
         pair = f'"{result.reporting_name}" against "{result.baseline_name}"'
@@ -91,6 +95,7 @@ class Findings:
         return found + result.cautions
 
     def model_rows(self) -> list[list[str]]:
+        """Return a row for each scored model, with the columns of `MODEL_HEADER`."""
         return [
             [
                 name,
@@ -104,6 +109,7 @@ class Findings:
         ]
 
     def savings_rows(self) -> list[list[str]]:
+        """Return the savings table: each side's name, row count, hours, mean kW and dates."""
         if (result := self.savings) is None:
             return []
         sides = (result.baseline_name, result.baseline), (result.reporting_name, result.reporting)
@@ -123,6 +129,7 @@ class Findings:
         return table
 
     def on_scoring(self) -> str:
+        """Say which rows the scores cover, and what the sign of NMBE means."""
         result = self.comparison
         return bool(result.scores) * (
             f"kWh covers all used rows. CV(RMSE) and NMBE cover the last "
@@ -130,7 +137,7 @@ class Findings:
         )
 
     def on_fit(self) -> str:
-        """The calibrated model, in enough detail to work it again."""
+        """Describe the calibrated model, in enough detail to work it again."""
         if (fitted := self.comparison.fitted) is None:
             return ""
         k, a, b, c, d = fitted.coefficients / 1000 / [1, *[fitted.scale] * 4]
@@ -142,12 +149,14 @@ class Findings:
         )
 
     def on_rows(self) -> str:
+        """Say how many rows are used, and why the others were dropped."""
         result = self.comparison
         dropped = ", ".join(f"{count} {reason}" for reason, count in result.rows.dropped.items())
         used = f"{len(result.rows)} of {result.read} rows are used"
         return f"{used}. Dropped: {dropped}." if dropped else f"{used}."
 
     def on_columns(self) -> str:
+        """Say which column each quantity was read from, and in which unit."""
         each = (
             f'{role} from "{name}"' + (f" in {unit}" if unit else "")
             for role, (name, unit) in self.comparison.rows.columns.items()
@@ -155,7 +164,7 @@ class Findings:
         return f"Read {text}." if (text := ", ".join(each)) else ""
 
     def caveats(self) -> list[str]:
-        """All that a reviewer should know before trusting the figures."""
+        """Return all that a reviewer should know before trusting the figures."""
         result, rows = self.comparison, self.comparison.rows
         found = ["This data is simulated."] * rows.simulated + [_SOURCES[rows.power_source]]
         if result.exponents:
@@ -180,13 +189,17 @@ class Findings:
         return found + result.observed.on_gaps() + list(rows.notes)
 
     def exponent_rules(self) -> dict[float, str]:
-        """The `exponent` model's exponents, and why. Runs with different sites can differ."""
+        """Return the `exponent` model's exponents, each with the rule that gives it.
+
+        There can be several, as runs with different sites can differ.
+        """
         models = (period.model for period in self.comparison.rows.periods if period.model)
         chosen = self.comparison.chosen_exponent
         lone = {CLOSED_LOOP_EXPONENT: "a closed loop"} if chosen is None else {chosen: OWN_CHOICE}
         return {model.exponent: model.exponent_rule for model in models} or lone
 
     def span(self, rows: Observations) -> str:
+        """Return the first and last times of `rows` as text, which is empty if they have none."""
         if rows.time is None or not len(rows):
             return ""
         first, last = (
@@ -219,7 +232,10 @@ def findings_of(
     price: float | None = None,
     system: System | None = None,
 ) -> Findings:
-    """What is not given comes from the site, if there is one."""
+    """Score the models against `observed`, and work out any saving.
+
+    What is not given comes from the site, if there is one.
+    """
     result = compare(observed, exponent)
     unasked = observed.turns and not (baseline or reporting)
     saving = None if unasked else savings_between(result.rows, baseline, reporting)

@@ -29,7 +29,10 @@ _LOOP_KINDS = {"flow": Kind.FLOW, "head": Kind.HEAD, "setpoint": Kind.PRESSURE}
 def observe_logs(
     paths: Sequence[Path], choices: Choices, site: Site | None, lead: str = "power"
 ) -> Observations:
-    """Every run of a loop. Each is judged by the site that it ran with, unless `site` is given."""
+    """Read the chosen runs of one loop from the logs, as one set of observations.
+
+    Each run is judged by the site that it ran with, unless `site` is given.
+    """
     place = ", ".join(map(str, paths))
     with ExitStack() as stack:
         logs = [stack.enter_context(open_log(path)) for path in dict.fromkeys(paths)]
@@ -90,7 +93,7 @@ def observe_logs(
 def _chosen(
     runs: list[tuple[Log, Run]], wanted: Sequence[str], place: str
 ) -> list[tuple[Log, Run]]:
-    """The runs that `--run` names. Simulated rows are never pooled with real ones."""
+    """Return the runs that `--run` names, or else all. Refuse to pool simulated and real runs."""
     for name in wanted:
         if not any(name in (run.label, str(run.id)) for _, run in runs):
             known = some_of(list(dict.fromkeys(run.name for _, run in runs)))
@@ -105,7 +108,7 @@ def _chosen(
 
 
 def _named(choices: Choices, runs: Sequence[Run], place: str) -> dict[str, Channel | None]:
-    """The channels that flags put in place of the loop's own."""
+    """Return, by role, the channels that flags put in place of the loop's own."""
     if "strategy" in choices.columns:
         raise InputError(
             "--strategy: a log's strategies are its runs. Use --baseline with a label."
@@ -144,7 +147,10 @@ class _RunReader:
         self.sources = {site.source_of(point) for point in self._points}
 
     def model(self, other: Site | None, exponent: float | None) -> LoopModel:
-        """Predicts power where it was measured: a drive's reading leaves out its own loss."""
+        """Return the loop's model, set to predict power at the stage where it was measured.
+
+        The stage matters because a drive's reading leaves out its own loss.
+        """
         stages: set[Stage] = {self.run.site.points[point].measures for point in self._points}
         site = other or self.run.site
         loop = site.pick_loop(self._name if len(site.loops) > 1 else None, exponent)

@@ -18,12 +18,15 @@ _STRAY_SHARE = 0.02
 
 
 class LoadProfile(NamedTuple):
+    """The seconds a year at each flow, with notes on how they were found."""
+
     flow: Array
     seconds: Array
     notes: list[str]
 
 
 def from_bins(options: Options, model: LoopModel) -> LoadProfile:
+    """Build the year's load from the bins in `options.load`."""
     flow = np.array([model.flow_of(entry.flow) for entry in options.load])
     if not (flow > 0).any():
         raise InputError(
@@ -37,7 +40,7 @@ def from_bins(options: Options, model: LoopModel) -> LoadProfile:
 
 
 def from_observations(rows: Observations, model: LoopModel) -> LoadProfile:
-    """The measured flows, stretched to a year. Time at rest stays at rest."""
+    """Build the load from the measured flows, scaled to a year. Time at rest stays at rest."""
     assert rows.flow is not None, "flow was the lead"
     good = ~np.isnan(rows.flow)
     flow, weight = rows.flow[good], rows.weight[good]

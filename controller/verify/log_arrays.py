@@ -11,17 +11,21 @@ from controller.store.reader import Log, Run
 
 
 class Arrays(NamedTuple):
+    """A run's times, in seconds, and its values by channel."""
+
     time: Array
     weight: Array
     """The seconds that each row stands for."""
     values: Mapping[Channel, Array]
 
     def __call__(self, channel: Channel | None) -> Array:
+        """Return a channel's values, or all NaN if there is no such channel."""
         known = channel is not None and channel in self.values
         return self.values[channel] if channel and known else np.full(len(self.time), np.nan)
 
 
 def every_cycle(log: Log, run: Run, channels: Sequence[Channel]) -> Arrays:
+    """Read `channels` with a row for each cycle of the run."""
     times, pieces = [], []
     for milliseconds, columns in log.read(run, [ELAPSED, *channels]):
         times.append(np.array(milliseconds) / 1000)
@@ -41,7 +45,7 @@ def in_blocks(
     size: int,
     splits: Mapping[Channel, float | None],
 ) -> Arrays:
-    """Means of `size` cycles, which are worked out in the database."""
+    """Read `channels` as means of `size` cycles, which are worked out in the database."""
     channels = [channel for channel in dict.fromkeys(channels) if channel in run.places]
     splits = {channel: edge for channel, edge in splits.items() if channel in run.places}
     time, weight, *columns = np.array(list(log.means(run, channels, size, splits)), dtype=float).T

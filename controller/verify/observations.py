@@ -28,7 +28,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Observations:
-    """In SI, and in order of time. A bad reading is NaN; a quantity never measured is `None`."""
+    """Measured rows, in SI and in order of time.
+
+    A bad reading is NaN. A quantity that was never measured is `None`.
+    """
 
     subject: str
     power_source: str
@@ -82,18 +85,19 @@ class Observations:
 
     @property
     def model(self) -> LoopModel | None:
-        """The site's, as it last stood."""
+        """The loop's model from the site as it last stood, or `None` with no site."""
         return self.periods[-1].model
 
     def mean(self, values: Array) -> float:
+        """Return the mean of `values`, weighted by the time that each row stands for."""
         return float(np.average(values, weights=self.weight))
 
     def kwh(self, power: Array) -> float:
-        """NaN if the rows have no times."""
+        """Return the energy of `power` over the rows, or NaN if they have no times."""
         return math.nan if self.time is None else float(self.weight @ power) / JOULES_A_KWH
 
     def on_gaps(self) -> list[str]:
-        """A note on the time that no row stands for, if there is any."""
+        """Return a note on the time that no row stands for, if there is any."""
         if self.time is None:
             return []
         unlogged = np.diff(self.time) - self.weight[:-1]

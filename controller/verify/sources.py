@@ -13,7 +13,7 @@ from controller.verify.observations import Observations
 def observe(
     paths: Sequence[Path], choices: Choices, site: Site | None = None, lead: str = "power"
 ) -> Observations:
-    """`lead` is the quantity that the sources must hold."""
+    """Read observations from logs or from trend files, which must hold the quantity `lead`."""
     for path in (path for path in paths if path.suffix.lower() == ".toml"):
         raise InputError(f"{path}: this is a site file. Name its log, or trend files.")
     logs = [path for path in paths if is_database(path)]

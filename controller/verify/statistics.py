@@ -21,9 +21,11 @@ class Interval(NamedTuple):
     freedom: float
 
     def margin(self, confidence: float = CONFIDENCE) -> float:
+        """Return the half-width of the confidence interval, by Student's t."""
         return self.error * float(stdtrit(self.freedom, (1 + confidence) / 2))
 
     def ends(self, scale: float = 1.0) -> tuple[float, float]:
+        """Return both ends of the confidence interval, times `scale`."""
         return scale * (self.value - self.margin()), scale * (self.value + self.margin())
 
     @property
@@ -31,7 +33,7 @@ class Interval(NamedTuple):
         return abs(self.value) > self.margin()
 
     def minus(self, other: "Interval") -> "Interval":
-        """The difference of two independent estimates, with Satterthwaite's freedom."""
+        """Subtract an independent estimate. The degrees of freedom are Satterthwaite's."""
         variance = self.error**2 + other.error**2
         spread = self.error**4 / self.freedom + other.error**4 / other.freedom
         freedom = variance**2 / spread if spread else self.freedom
@@ -39,13 +41,19 @@ class Interval(NamedTuple):
 
 
 def cv_rmse(measured: Array, predicted: Array, weight: Array) -> float:
-    """Guideline 14's: scatter and bias together. Scored rows fit nothing, so p is 0."""
+    """Return Guideline 14's CV(RMSE), which is scatter and bias together.
+
+    Its count of parameters, p, is 0, because nothing is fitted to the scored rows.
+    """
     error = np.sqrt(np.average((measured - predicted) ** 2, weights=weight))
     return float(error / np.average(measured, weights=weight))
 
 
 def nmbe(measured: Array, predicted: Array, weight: Array) -> Interval:
-    """Guideline 14's bias, positive where the model is low, with a block jackknife's error."""
+    """Return Guideline 14's bias, with its error from a block jackknife.
+
+    The bias is positive where the model is low.
+    """
     residual = measured - predicted
     sums = np.array([(weight[b] @ residual[b], weight[b] @ measured[b]) for b in blocks(residual)])
     total = sums.sum(axis=0)
@@ -53,7 +61,7 @@ def nmbe(measured: Array, predicted: Array, weight: Array) -> Interval:
 
 
 def independent_rows(residual: Array) -> float:
-    """How many independent rows `residual` is worth.
+    """Estimate how many independent rows `residual` is worth.
 
     Guideline 14 takes n (1 - rho) / (1 + rho) from neighbouring rows. Fast noise hides a slow drift
     from that, so it is also taken on means of ever more rows, and the least counts. That errs low.
@@ -69,16 +77,18 @@ def independent_rows(residual: Array) -> float:
 
 
 def blocks(residual: Array) -> list[slice]:
-    """Stretches of rows, each long enough to be nearly independent of the next."""
+    """Split the rows into stretches, each long enough to be nearly independent of the next."""
     wanted = int(independent_rows(residual) / _INDEPENDENT_ROWS_A_BLOCK)
     count = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS, len(residual))
     return split(len(residual), count)
 
 
 def split(rows: int, count: int) -> list[slice]:
+    """Return `count` slices of nearly equal length that cover `rows` rows."""
     return [slice(rows * n // count, rows * (n + 1) // count) for n in range(count)]
 
 
 def jackknife(value: float, without_each_block: Array) -> Interval:
+    """Return `value` with a standard error, from its estimates with each block left out in turn."""
     count = len(without_each_block)
     return Interval(float(value), math.sqrt((count - 1) * without_each_block.var()), count - 1)

@@ -52,17 +52,22 @@ class Contrast:
 
     @property
     def proven(self) -> bool:
+        """Whether the saving's interval excludes zero."""
         return abs(self.saving) > self.half_width
 
     @property
     def comfort_kept(self) -> bool | None:
-        """`None` if the valves are unread, or if one that is always open would hide the rest."""
+        """Whether the valves were starved no more often than in the baseline, within a margin.
+
+        It is `None` if the valves are unread, or if one that is always open would hide the rest.
+        """
         before, after = (starved_share(side) for side in (self.baseline, self.tried))
         if after - before > COMFORT_MARGIN:
             return False
         return True if before <= _MOSTLY_STARVED and not math.isnan(after) else None
 
     def seconds_to_go(self, campaign: Campaign) -> float:
+        """Estimate how much longer the campaign must run for its saving to be precise enough."""
         fewest = min(len(self.baseline), len(self.tried))
         wanted = float(FEWEST_PERIODS)
         if not math.isnan(self.saving):
@@ -71,6 +76,7 @@ class Contrast:
 
 
 def starved_share(turns: Sequence[MeasuredPeriod]) -> float:
+    """Return the share of the time with a valve wide open, or NaN if too few periods show it."""
     known = [turn for turn in turns if not math.isnan(turn.starved)]
     if len(known) < max(LEAST_COVER * len(turns), 1):
         return math.nan
@@ -78,6 +84,7 @@ def starved_share(turns: Sequence[MeasuredPeriod]) -> float:
 
 
 def contrasts(turns: Sequence[MeasuredPeriod]) -> dict[str, Contrast]:
+    """Compare each of the campaign's other strategies with its first, which is the baseline."""
     if not turns:
         return {}
     first, *others = turns[0].campaign.strategy
@@ -108,7 +115,7 @@ def _contrast(baseline: list[MeasuredPeriod], tried: list[MeasuredPeriod]) -> Co
 
 
 def _change(values: Array, side: Array, terms: Array) -> tuple[float, Interval]:
-    """The baseline's level, and the other side's change as a share of it.
+    """Return the baseline's level, and the other side's change as a share of it.
 
     It is by least squares, with an error that allows each period its own scatter (HC2).
     """
@@ -127,7 +134,10 @@ def _change(values: Array, side: Array, terms: Array) -> tuple[float, Interval]:
 
 
 def _calendar(turns: Sequence[MeasuredPeriod]) -> Array:
-    """With no flow, what can be known of the load: its time of day and week, and its slow drift."""
+    """Return regression terms for the time of day, the day of the week and a slow drift.
+
+    With no flow, they are all that can be known of the load.
+    """
     length = turns[0].campaign.period
     periods = np.array([turn.period for turn in turns], dtype=float)
     slots = [periods % (DAY / length) // max(DAY / length / 12, 1), periods * length // DAY % 7]

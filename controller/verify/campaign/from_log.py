@@ -38,7 +38,7 @@ class _Blocks(NamedTuple):
 
 
 def read_turns(runs: Sequence[Source], loop: str) -> tuple[list[MeasuredPeriod], list[str]]:
-    """The last campaign's periods that are mostly logged, and notes on those that are not."""
+    """Return the last campaign's periods that are mostly logged, and notes on what is left out."""
     runs = [source for source in runs if source[1].site.campaign_of(loop)]
     if not runs:
         return [], []
@@ -74,7 +74,7 @@ def _terms(site: Site, name: str) -> object:
 
 
 def _blocks(source: Source, name: str) -> _Blocks:
-    """Those that count, and have a power."""
+    """Return the run's blocks of cycles that count in the campaign and have a power reading."""
     log, run, powers = source
     loop = run.site.loops[name]
     period, counted = (Channel(f"{name}.{mark}", Kind.NUMBER) for mark in ("period", "counted"))

@@ -22,6 +22,8 @@ CAMPAIGN_HEADER = ("Strategy", "Periods", "Hours", "Mean kW", "Hours starved")
 
 @dataclass(frozen=True)
 class CampaignFindings:
+    """A campaign's measured periods, and what they show of each strategy."""
+
     turns: Sequence[MeasuredPeriod]
     price: float | None
     currency: str
@@ -35,9 +37,11 @@ class CampaignFindings:
         return next(iter(self.turns[0].campaign.strategy))
 
     def paragraphs(self) -> list[list[str]]:
+        """Return a list of sentences for each strategy that is compared with the baseline."""
         return [self._on(name, result) for name, result in self.contrasts.items()]
 
     def table(self) -> list[list[str]]:
+        """Return a row for each strategy, with the columns of `CAMPAIGN_HEADER`."""
         return [
             [
                 name,

@@ -20,7 +20,10 @@ _LEAST_RANGE = 1.03
 
 @dataclass(frozen=True)
 class Score:
-    """`power` and `kwh` cover every used row. The rest covers the last 40 % of them."""
+    """How well one model predicts the measured power.
+
+    `power` and `kwh` cover every used row. The other fields cover the last 40 % of them.
+    """
 
     power: Array
     kwh: float
@@ -42,6 +45,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Every model's score on one set of observations."""
+
     observed: Observations
     """Every row."""
     rows: Observations
@@ -55,11 +60,12 @@ class Comparison:
 
     @property
     def read(self) -> int:
+        """How many rows were read, including those that were dropped."""
         return len(self.rows) + sum(self.rows.dropped.values())
 
 
 def compare(observed: Observations, exponent: float | None = None) -> Comparison:
-    """Calibrates on the first 60 % of the usable rows, and scores every model on the rest."""
+    """Calibrate on the first 60 % of the usable rows, and score every model on the rest."""
     rows = screen(observed)
     if len(rows) < FEWEST_ROWS:
         reasons = "".join(f"; {count} {reason}" for reason, count in rows.dropped.items())
@@ -92,7 +98,7 @@ def compare(observed: Observations, exponent: float | None = None) -> Comparison
 
 
 def _exponents(rows: Observations) -> dict[str, float]:
-    """The slope of log power against log flow and log speed, where they vary enough to show one."""
+    """Return the slope of log power against log flow and log speed, where they vary enough."""
     found = {}
     for name, values, power in (
         ("flow", rows.flow, rows.power),

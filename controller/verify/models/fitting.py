@@ -25,7 +25,10 @@ _LEAST_POWER = 0.02
 
 @dataclass(frozen=True)
 class Form:
-    """`typical` and `spread` are for k, a, b, c and d, as shares of the mean power."""
+    """One form of the model: its inputs, its formula, and a typical pump's coefficients.
+
+    `typical` and `spread` are for k, a, b, c and d, as shares of the mean power.
+    """
 
     inputs: tuple[str, ...]
     formula: str
@@ -64,6 +67,8 @@ FORMS = (
 
 @dataclass(frozen=True)
 class Fitted:
+    """A form with its calibrated coefficients. Call it on rows to predict their power."""
+
     form: Form
     scale: float
     """The mean of S over the calibration rows."""
@@ -79,7 +84,7 @@ class Fitted:
         return np.maximum(terms @ self.coefficients, self.least)
 
     def extrapolates(self, rows: Observations) -> Mask:
-        """The rows beyond 90 % of the least, or 110 % of the most, that it was calibrated on."""
+        """Mark the rows with an input over 10 % beyond either end of its calibrated range."""
         outside = np.zeros(len(rows), dtype=bool)
         for name, (low, high) in self.ranges.items():
             outside |= (getattr(rows, name) < 0.9 * low) | (getattr(rows, name) > 1.1 * high)
@@ -87,7 +92,11 @@ class Fitted:
 
 
 def fit(rows: Observations, usable: Callable[[str], bool]) -> Fitted | None:
-    """The best form on the `usable` inputs, by how it predicts stretches left out of `rows`."""
+    """Choose the best form on the `usable` inputs, and calibrate it.
+
+    Return `None` if there is none. Each form is judged by how well it predicts stretches that are
+    left out of `rows`.
+    """
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
     best, best_error = None, math.inf
     for form in FORMS:
@@ -110,7 +119,7 @@ def _left_out_error(form: Form, rows: Observations) -> float:
 
 
 def _terms(form: Form, rows: Observations) -> tuple[Array, Array]:
-    """For one of the running pumps."""
+    """Return S and the position on the curve, for one of the running pumps."""
     shared = "head" if rows.in_series else "flow"
     return form.terms(*(getattr(rows, n) / (rows.pumps if n == shared else 1) for n in form.inputs))
 

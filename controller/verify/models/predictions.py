@@ -12,12 +12,14 @@ _TOP_SHARE = 0.95
 
 
 class Prediction(NamedTuple):
+    """One model's power for each row, and the rows in which it is outside its data."""
+
     power: Array
     extrapolated: Mask | None = None
 
 
 def from_site(rows: Observations) -> dict[str, Prediction]:
-    """Every model that the site's data and the measured quantities allow."""
+    """Predict the power by every model that the site's data and the measured quantities allow."""
     powers: dict[str, Array] = {}
     outside = np.zeros(len(rows), dtype=bool)
     running = np.zeros(len(rows), dtype=np.int64) if rows.running is None else rows.running
@@ -37,7 +39,10 @@ def from_site(rows: Observations) -> dict[str, Prediction]:
 
 
 def anchored(rows: Observations, early: slice, exponent: float | None) -> dict[str, Prediction]:
-    """With no site, the top of the `early` rows stands for the design point."""
+    """Predict the power by the cube and exponent laws, with no site.
+
+    The top of the `early` rows stands for the design point.
+    """
     laws = {
         "cube": (rows.flow, 3.0),
         "speed_cube": (rows.speed, 3.0),

@@ -28,7 +28,7 @@ _SPIKE = 20
 
 
 def screen(observed: Observations) -> Observations:
-    """The rows in which the pump runs steadily, and all its readings are good."""
+    """Return the rows in which the pump runs steadily, and all its readings are good."""
     rows = _without_spikes(observed)
     needed = [values for values in (rows.power, rows.speed, rows.flow) if values is not None]
     level = rows.power if rows.speed is None else rows.speed
@@ -58,7 +58,10 @@ def screen(observed: Observations) -> Observations:
 
 
 def top(values: Array) -> float:
-    """The level of a pump at work, however seldom it runs, and whatever two strays may read."""
+    """Return a high reading of the pump at work, however seldom it runs.
+
+    With ten or more positive readings, the two highest are ignored, as they may be strays.
+    """
     positive = np.sort(values[values > 0])
     if len(positive) < 10:
         return float(positive.max(initial=0.0))
@@ -67,7 +70,10 @@ def top(values: Array) -> float:
 
 
 def _without_spikes(rows: Observations) -> Observations:
-    """A reading far above the rest is bad, unless it is a pump that seldom runs, running."""
+    """Replace readings far above the rest by NaN.
+
+    Keep those that come from a pump that seldom runs, while it is running.
+    """
     sizes = {}
     for name in ("power", "speed", "flow"):
         if (values := getattr(rows, name)) is not None and (values > 0).any():
@@ -86,7 +92,7 @@ def _without_spikes(rows: Observations) -> Observations:
 
 
 def _part_averages(rows: Observations, level: Array, stopped: Mask) -> Mask:
-    """The rows in which the pump ran for only part of the time.
+    """Mark the rows in which the pump ran for only part of the time.
 
     Such an average scales speed and power alike. A pump that truly slows sheds power far faster.
     """
@@ -94,7 +100,7 @@ def _part_averages(rows: Observations, level: Array, stopped: Mask) -> Mask:
         return np.zeros_like(stopped)
 
     def diluted(way: int, shortfall: float) -> Mask:
-        """Whether each row looks like a fraction of one of the two rows ahead, or behind."""
+        """Mark each row that looks like a fraction of one of the two rows ahead, or behind."""
         found = np.zeros_like(stopped)
         for gap in (1, 2):
             own, other = (slice(None, -gap), slice(gap, None))[::way]

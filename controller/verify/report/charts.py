@@ -34,6 +34,8 @@ Trace = dict[str, Any]
 
 
 class Chart(NamedTuple):
+    """One chart of the report: a Plotly figure, with its title and caption."""
+
     key: str
     title: str
     caption: str
@@ -41,7 +43,7 @@ class Chart(NamedTuple):
 
 
 def _plain(text: str) -> str:
-    """Plotly reads tags and entities in its labels."""
+    """Escape `text`, because Plotly reads tags and entities in its labels."""
     return html.escape(text, quote=False)
 
 
@@ -72,7 +74,10 @@ def _figure(traces: list[Trace], x: str, y: str, **layout: Any) -> dict[str, Any
 
 
 def _means(place: Any, count: int, rows: Observations, values: Array) -> Array:
-    """The mean of `values` in each of `count` bins, weighted by time. An empty bin is NaN."""
+    """Return the mean of `values` in each of `count` bins, weighted by time.
+
+    An empty bin is NaN.
+    """
     good = ~np.isnan(values)
     weight = np.bincount(place[good], rows.weight[good], count)
     with np.errstate(invalid="ignore"):
@@ -86,6 +91,8 @@ def _bins(values: Array, count: int) -> Any:
 
 
 class Charts:
+    """An iterable of the charts that the findings have data for."""
+
     def __init__(self, findings: Findings) -> None:
         self._findings, self._result = findings, findings.comparison
         self._rows = findings.comparison.rows
@@ -105,7 +112,7 @@ class Charts:
             yield self._campaign()
 
     def _shown(self, role: str, values: Array) -> tuple[Array, str]:
-        """`values` in the reader's units, and their axis title."""
+        """Return `values` in the reader's units, and their axis title."""
         rated, display = self._rows.rated_speed, self._findings.display
         if role == "load":
             name, _ = self._rows.columns["load"]
@@ -120,7 +127,10 @@ class Charts:
         return values * scale / display.unit(kind).factor, f"{role.title()}, {display.symbol(kind)}"
 
     def _powers(self, role: str) -> Iterator[Chart]:
-        """A chart for each of a few strategies: a mean across them would match none."""
+        """Yield a chart of power against `role`, or one for each strategy if there are a few.
+
+        Strategies are kept apart because a mean across them would match none.
+        """
         rows = self._rows
         names = np.array([period.name if period.labelled else "" for period in rows.periods])
         seen = list(dict.fromkeys(names[np.unique(rows.period)]))

@@ -13,7 +13,10 @@ from controller.verify.report.charts import MOST_POINTS, Charts
 
 
 def check_destination(path: Path) -> None:
-    """A slip of the hand must not put a report over the data."""
+    """Raise `InputError` if `path` is a folder, lies in no folder, or is a file that is not HTML.
+
+    This keeps a typing mistake from putting a report over the data.
+    """
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"--html: {path} cannot be written. Name a file in a folder that exists.")
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):

@@ -24,7 +24,10 @@ _ENOUGH_DAYS = 2.5
 
 @dataclass(frozen=True)
 class Savings:
-    """`saved` is in watts, as a mean over the `reporting` rows whose load the baseline covers."""
+    """The saving of a reporting set of rows against a baseline, with any doubts about it.
+
+    `saved` is in watts, as a mean over the `reporting` rows whose load the baseline covers.
+    """
 
     baseline_name: str
     reporting_name: str
@@ -47,11 +50,12 @@ class Savings:
 
     @property
     def kwh_a_watt(self) -> float:
+        """The kWh that one watt adds up to over the reporting rows."""
         return self.reporting.kwh(np.ones(len(self.reporting)))
 
 
 def savings(baseline: Observations, reporting: Observations, names: tuple[str, str]) -> Savings:
-    """Both sets hold screened rows."""
+    """Estimate the power saved against `baseline`, at like loads. Both sets hold screened rows."""
     role = "load" if baseline.load is not None else "flow" if baseline.flow is not None else None
     doubts, overlap = [], 1.0
     if role is None:
@@ -104,7 +108,11 @@ def savings(baseline: Observations, reporting: Observations, names: tuple[str, s
 
 
 def _covered(load: Array, role: str) -> tuple[float, float]:
-    """The loads that a baseline speaks for. A temperature has no true zero to take 10 % from."""
+    """Return the lowest and highest loads that a baseline covers, with a margin of 10 %.
+
+    For a flow that is 10 % of each end. For any other load it is 10 % of the range, because a
+    temperature has no true zero.
+    """
     if not len(load):
         return math.inf, -math.inf
     low, high = float(load.min()), float(load.max())
@@ -133,7 +141,7 @@ class _Curve:
 
 
 def _judge(saved: Interval, curves: Sequence[_Curve]) -> tuple[list[str], list[str]]:
-    """Why the saving cannot be claimed, and why its interval may be too narrow."""
+    """Return why the saving cannot be claimed, and why its interval may be too narrow."""
     doubts, cautions = [], []
     shortest = min(curve.span for curve in curves)
     if shortest < 0.95 * _DAY:

@@ -14,7 +14,11 @@ from controller.verify.savings.estimate import Savings, savings
 def savings_between(
     rows: Observations, baseline: str | None, reporting: str | None
 ) -> Savings | None:
-    """One side alone is set against the rest. With neither, two named strategies are compared."""
+    """Estimate the saving between two periods, each given as a strategy's name or as dates.
+
+    One side alone is set against the rest. With neither, two named strategies are compared, and the
+    result is `None` unless there are just two.
+    """
     if baseline is None and reporting is None:
         seen = rows.period[np.sort(np.unique(rows.period, return_index=True)[1])]
         named = list(
@@ -60,7 +64,10 @@ def _select(rows: Observations, text: str, flag: str) -> Mask:
 
 
 def _moment(text: str, rows: Observations, is_end: bool) -> float:
-    """A date as an end includes its whole day. An empty side is open."""
+    """Parse one end of a period as a timestamp.
+
+    A date as the end includes its whole day. An empty side is open.
+    """
     if not text.strip():
         return np.inf if is_end else -np.inf
     moment = datetime.fromisoformat(text.strip())
