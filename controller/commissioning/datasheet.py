@@ -17,7 +17,7 @@ _POWER = {"supply": "Supply power", "motor": "The motor's input", "shaft": "Shaf
 
 
 def page(profiles: Mapping[str, tuple[Profile, str]]) -> str:
-    """`profiles` holds each one, and its text."""
+    """Return the Markdown page of all devices. `profiles` holds each profile and its TOML text."""
     index = [
         (f"[`{name}`](#{name})", profile.title, "Drive" if profile.drive else "Read only")
         for name, (profile, _) in profiles.items()
@@ -27,6 +27,7 @@ def page(profiles: Mapping[str, tuple[Profile, str]]) -> str:
 
 
 def datasheet(name: str, profile: Profile, text: str) -> str:
+    """Return one profile's section of the page. Its TOML `text` gives the units as typed."""
     typed = parse_toml(text, name)["points"]
     parts = [f"## {name}\n", f"{profile.title}. {profile.note}".strip() + "\n"]
     if profile.setup:

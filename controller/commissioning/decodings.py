@@ -12,7 +12,10 @@ _ORDERS = ("high-first", "low-first")
 
 
 class Decoding(NamedTuple):
-    """Its fields are a point's keys."""
+    """One way to read registers, and the value that it gives.
+
+    The other fields are a point's keys.
+    """
 
     address: int
     type: str
@@ -22,7 +25,7 @@ class Decoding(NamedTuple):
 
 
 def decodings(address: int, words: Sequence[int]) -> Iterator[Decoding]:
-    """Each type and order, starting from each register."""
+    """Yield the value of `words` in each type, word order and byte order, from each register on."""
     for start, kind, bytewise, wordwise in product(range(len(words)), _TYPES, _ORDERS, _ORDERS):
         keys = {"type": kind, "word_order": wordwise, "byte_order": bytewise}
         point = Point.model_validate({"table": "holding", "address": 0, **keys})

@@ -22,6 +22,8 @@ _MISSES_OF_A_DEAD_UNIT = 3
 
 
 class Finding(NamedTuple):
+    """The result of one check on a bus, a device, a point or a pump."""
+
     verdict: Verdict
     subject: str
     code: str
@@ -29,6 +31,10 @@ class Finding(NamedTuple):
 
 
 async def examine(site: Site) -> AsyncIterator[Finding]:
+    """Check each bus and its devices, and yield the findings.
+
+    Raise `PortBusyError` if a port is in use.
+    """
     for name, bus in site.buses.items():
         if bus.bacnet:
             for finding in await _bacnet(site, name):
@@ -145,7 +151,7 @@ def _drive(
 
 
 async def _stops(silence: Silence, check: PointCheck) -> tuple[bool | None, bool, str]:
-    """Whether the drive stops on a silent bus, whether it said so itself, and a note on it."""
+    """Return whether the drive stops on a silent bus, whether that was read from it, and a note."""
     action, time = [
         (await check.judge(point, None))[0].value if point else None
         for point in (silence.action, silence.time)

@@ -13,6 +13,7 @@ Lines = list[tuple[str, str]]
 
 
 def sequence_lines(site: Site, loop: Loop) -> Lines:
+    """Return a label and a description for each sequence that the loop uses."""
     show, lines = site.display, []
     for sensor in loop.sensors:
         wanted = show(loop.setpoints[sensor.point], Kind.PRESSURE)
@@ -47,6 +48,7 @@ def sequence_lines(site: Site, loop: Loop) -> Lines:
 
 
 def protection_lines(site: Site, loop: Loop) -> Lines:
+    """Return lines that name the diagnoses watched, those not watched, and any bypass valve."""
     watched, unwatched = [], []
     for code in get_args(Diagnosis):
         action = loop.protection.actions.get(code, "alarm")

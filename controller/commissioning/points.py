@@ -1,4 +1,4 @@
-"""Judges whether a point reads sensibly, and looks for the slip in it if it does not."""
+"""Judges whether a point reads sensibly, and looks for the mistake in its keys if it does not."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +19,7 @@ _MANUALS_FIRST_NUMBERS = (40001, 30001)
 
 
 def ceilings(site: Site) -> dict[str, float]:
-    """For the points that have a role, the most that this plant could make them read."""
+    """Return the highest believable reading of each loop's sensors and each pump's power point."""
     found: dict[str | None, tuple[float, Kind]] = {}
     for loop in site.loops.values():
         flow, head = site.design_point(loop)
@@ -42,8 +42,11 @@ class PointCheck:
         self._link, self._node = link, node
 
     async def judge(self, point: Point, ceiling: float | None) -> tuple[Reading, str | None]:
-        """A reading, and what is wrong with it. Noise in the wrong half of a float can pass for a
-        value once, so it is read several times."""
+        """Read a point, and return the reading and what is wrong with it, if anything.
+
+        It is read several times, because noise in the wrong half of a float can pass for a value
+        once.
+        """
         for _ in range(_SAMPLES):
             try:
                 words = await self._link.read(
@@ -71,7 +74,7 @@ class PointCheck:
         return reading, None
 
     async def mend(self, point: Point, ceiling: float | None) -> list[tuple[dict[str, Any], float]]:
-        """The changes of keys that make it read sensibly, and what it then reads."""
+        """Return each change of keys that makes the point read sensibly, and that reading."""
         found = []
         for change in _slips(point):
             reading, doubt = await self.judge(point.model_copy(update=change), ceiling)
@@ -81,7 +84,7 @@ class PointCheck:
 
 
 def _slips(point: Point) -> Iterator[dict[str, Any]]:
-    """The usual mistakes, the likeliest first."""
+    """Yield the changes of keys that would undo the usual mistakes, the likeliest first."""
     if point.size > 1:
         words = {"word_order": _OTHER_ORDER[point.word_order]}
         yield words

@@ -30,10 +30,12 @@ _LIKELIEST_UNITS = 12
 
 
 class Found(NamedTuple):
+    """A unit that answered, with the bus settings at which it did."""
+
     bus: Bus
     unit: int
     profiles: list[str]
-    """The fullest of those whose every register it serves. A hint, and no more."""
+    """Of the profiles whose every register it serves, those with the most points. Only a hint."""
     echoes: bool
 
 
@@ -44,7 +46,11 @@ async def scan(
     every_setting: bool,
     progress: Callable[[Bus, Sequence[int]], None],
 ) -> AsyncIterator[Found]:
-    """Tries the first few units at each setting, then the rest. It keeps to one that works."""
+    """Yield each unit that answers.
+
+    Try the first few units at each setting, then the rest. Keep to the first setting that works,
+    unless `every_setting` is set.
+    """
     for batch in (units[:_LIKELIEST_UNITS], units[_LIKELIEST_UNITS:]):
         for bus in settings if batch else ():
             progress(bus, batch)
@@ -60,7 +66,7 @@ async def scan(
 
 
 async def _answers(link: Link, unit: int) -> bool:
-    """A refusal is an answer too."""
+    """Return whether the unit answers a read. A refusal is an answer too."""
     try:
         await link.read(unit, "holding", 0, 1)
     except RefusedError:

@@ -15,6 +15,7 @@ _NAMES = ("rpm", "hertz", "flow", "head", "shutoff", "rating", "setpoint")
 
 
 def starter_site(file: str, bus: Bus, drive: str, meter: str, units: System) -> str:
+    """Return the text of a first site file, with example pump data for the user to replace."""
     template = Template(Path(__file__).with_name("starter.toml").read_text(encoding="utf-8"))
     *values, low, high = _STAND_INS[units]
     return template.substitute(
@@ -30,7 +31,7 @@ def starter_site(file: str, bus: Bus, drive: str, meter: str, units: System) -> 
 
 
 def bus_lines(bus: Bus) -> str:
-    """The keys of a `[bus.*]` table."""
+    """Return the keys of a `[bus.*]` table, as lines of TOML."""
     keys: dict[str, object] = {"tcp" if bus.tcp else "rtu_over_tcp": bus.address}
     if bus.serial:
         keys = bus.model_dump(include={"serial", "baud", "parity", "stop_bits"})
