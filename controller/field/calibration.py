@@ -22,6 +22,8 @@ _INDEPENDENT = 20  # A log's neighbouring minutes tell little more than one does
 
 
 class Estimate(NamedTuple):
+    """A value found from measurements, with its uncertainty."""
+
     value: float
     error: float
     """Twice its standard error. The instruments' own error is not in it."""
@@ -29,7 +31,7 @@ class Estimate(NamedTuple):
 
 @dataclass
 class Survey:
-    """What is `None`, or missing, is explained in `unknown`."""
+    """What was found of a loop's pumps and system. `unknown` explains what is `None` or missing."""
 
     static_head: Estimate | None = None
     design_loss: Estimate | None = None
@@ -43,7 +45,10 @@ class Survey:
 
 
 def survey(site: Site, name: str, points: Sequence[SweepPoint], logged: bool = False) -> Survey:
-    """`logged` points were taken under control, and not at speeds that a sweep set."""
+    """Fit a loop's system curve, its pumps' head and power, and its no-flow speed to `points`.
+
+    Set `logged` if the points were taken under control, and not at speeds that a sweep set.
+    """
     loop, result = site.loops[name], Survey()
     points = [point for point in points if point.steady and point.flow > 0]
     if len(points) < _FEWEST:
@@ -80,7 +85,11 @@ def survey(site: Site, name: str, points: Sequence[SweepPoint], logged: bool = F
 def _fit_system(
     site: Site, name: str, points: Sequence[SweepPoint], logged: bool, result: Survey
 ) -> None:
-    """Less a remote pressure, the head is lift plus the mains' loss, whatever valves do."""
+    """Fit the static head and the friction, and put them in `result`, or else the reason why not.
+
+    A remote pressure is taken off the head first. What is left is lift plus the mains' loss,
+    whatever the valves do.
+    """
     loop, (design_flow, design_head) = site.loops[name], site.design_point(site.loops[name])
     if len(points) < _FEWEST:
         result.unknown.append(

@@ -22,6 +22,7 @@ _UNFIT = {
 
 
 def require_testable(site: Site, name: str) -> None:
+    """Raise `InputError` unless the site is in control mode and the loop has a drive."""
     if not site.controls:
         raise InputError(f'{site.path}: this moves a pump, so it needs site.mode = "control".')
     if not any(site.pumps[pump].drive for pump in site.loops[name].pumps):
@@ -29,13 +30,17 @@ def require_testable(site: Site, name: str) -> None:
 
 
 async def look(site: Site, clock: Clock) -> Snapshot:
+    """Open the buses, poll them once and return the readings."""
     buses = Fieldbus(site, clock)
     async with buses.running():
         return await buses.poll(_PATIENCE, any_age=True)
 
 
 def obstacle(site: Site, name: str, memory: Memory, snapshot: Snapshot, time: float) -> str | None:
-    """Works out the daemon's first cycle on a copy, and says what is wrong with it."""
+    """Return why the loop cannot be tested now, or `None` if it can.
+
+    The daemon's first cycle is worked out on a copy of `memory`, to see what it would change.
+    """
     engine, pumps = Engine(site, deepcopy(memory)), site.loops[name].pumps
     engine.step(snapshot, 0.0, None, time)
     feedback, controller = engine.feedback(snapshot), engine.loops[name].controller

@@ -22,7 +22,7 @@ _BLOCK_TIME, _MOST_BLOCKS = 60.0, 3000
 
 
 class SweepPoint(NamedTuple):
-    """In SI. What is not measured is NaN."""
+    """One operating point of a loop, in SI. What is not measured is NaN."""
 
     speeds: dict[str, float]
     pressure: float
@@ -38,7 +38,11 @@ def sweep(
     span: tuple[float, float],
     tell: Callable[[SweepPoint], None],
 ) -> Generator[float, Sample, list[SweepPoint]]:
-    """Upwards, so that it can stop short of the pressure limit."""
+    """Yield speeds across `span`, hold each until the loop settles, and return the points measured.
+
+    The speeds go upwards, so that the sweep can stop short of the pressure limit. Each point is
+    also passed to `tell` as it is found.
+    """
     low, points = max(span[0], start.floor + _ABOVE_FLOOR), list[SweepPoint]()
     if span[1] - low < _ABOVE_FLOOR:
         raise AbortError("there is no room between the floor and the highest speed.")
@@ -81,7 +85,7 @@ def _means(values: Array) -> Array:
 
 
 def points_in(log: Log, site: Site, name: str) -> list[SweepPoint]:
-    """The means of minutes whose speeds were like those of the minute before."""
+    """Return a log's steady points: the means of minutes with speeds like the minute before's."""
     pumps, points = site.loops[name].pumps, []
     speeds = [Channel(f"{pump}.speed", Kind.RATIO) for pump in pumps]
     powers = {

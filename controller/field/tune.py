@@ -26,20 +26,26 @@ _MOST_PROPORTIONAL, _MOST_SENSITIVITY = 1.0, 1.7
 
 @dataclass(frozen=True)
 class Process:
-    """`gain` is in SI for the whole of rated speed. `ramp` is the drive's, from rest to that."""
+    """How a loop responds to its pumps' speed, as a step test shows it.
+
+    `gain` is the response, in SI, to the whole of rated speed. `ramp` is the drive's time from rest
+    to rated speed, or NaN if the test could not see it.
+    """
 
     gain: float
     lag: float
     dead_time: float
     ramp: float
     noise: float
-    """As a share of the step's response."""
+    """The readings' scatter about the model, as a share of the step's response."""
     doubts: Sequence[str]
 
 
 def step_test(start: Sample, size: float, top: float) -> Generator[float, Sample, list[Sample]]:
-    """Two steps and two returns. They go up, unless the top speed, a skip band or a pressure limit
-    is near."""
+    """Yield the speeds for two steps and two returns, and return the samples taken.
+
+    The steps go up, unless the top speed, a skip band or a pressure limit is near.
+    """
     base = max(start.command, start.floor)
     highest = base * math.sqrt(0.9 / start.strain) if start.strain > 0 else top
     highest = min(top, highest, *(low for low, high in start.skip_bands if high > base + _ON_EDGE))
@@ -56,7 +62,10 @@ def step_test(start: Sample, size: float, top: float) -> Generator[float, Sample
 
 
 def identify(samples: Sequence[Sample], cycle: float) -> Process:
-    """Fits a lag and a dead time to the actual speed, beside a drift and the valves' answer."""
+    """Fit a gain, a lag and a dead time to the loop's response to the actual speed.
+
+    The fit allows for a drift, and for the valves' slow reaction to the step.
+    """
     good = [(s.time, s.command, s.speed, s.held) for s in samples if s.held is not None]
     if len(good) < 0.8 * len(samples) or len({tuple(s.speeds) for s in samples}) > 1:
         raise AbortError("readings were lost, or another pump started, during the test.")
@@ -101,17 +110,17 @@ def identify(samples: Sequence[Sample], cycle: float) -> Process:
 
 
 def _lagged(signal: Array, lag: float, step: float) -> Array:
-    """Exact for a signal that runs straight between its samples."""
+    """Apply a first-order lag. It is exact for a signal that runs straight between its samples."""
     kept = math.exp(-step / lag)
     older = lag / step * (1 - kept) - kept
     return np.asarray(lfilter([1 - kept - older, older], [1, -kept], signal))
 
 
 def gains_from(process: Process) -> Gains:
-    """The most integral action within a robustness limit, after Astrom and Hagglund.
+    """Choose the PI gains with the most integral action within a robustness limit.
 
-    The drive's ramp counts as further dead time. The proportional gain is capped, because it passes
-    the sensor's noise on to the pump.
+    The method is after Astrom and Hagglund. The drive's ramp counts as further dead time. The
+    proportional gain is capped, because it passes the sensor's noise on to the pump.
     """
     ramp = 0.0 if math.isnan(process.ramp) else process.ramp
     s = 1j * np.geomspace(0.005, math.pi / process.dead_time, 300)
