@@ -9,7 +9,10 @@ from controller.store.reader import connected
 
 
 def back_up(path: Path, target: Path) -> None:
-    """The copy is one whole file, checked before it gets its name. Nothing is overwritten."""
+    """Copy the log to `target`, as one whole file that is checked before it gets its name.
+
+    An existing `target` is refused, and never overwritten.
+    """
     if target.exists():
         raise InputError(f"{target}: exists already. Name a new file, or a folder.")
     if not target.parent.is_dir():

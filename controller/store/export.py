@@ -15,16 +15,18 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def as_text(text: str) -> str:
-    """`text`, marked so that no spreadsheet takes it for a formula."""
+    """Return `text`, with an apostrophe before it if a spreadsheet would take it for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def iso_time(milliseconds: int) -> str:
+    """Format milliseconds since 1970 as an ISO 8601 time in UTC."""
     moment = _EPOCH + timedelta(milliseconds=milliseconds)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def export_events(log: Log, out: TextIO, since_ms: float = -math.inf) -> None:
+    """Write the events from `since_ms` on as CSV."""
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(["time", *Event._fields])
     for time, (*texts, priority) in log.events():
@@ -33,7 +35,10 @@ def export_events(log: Log, out: TextIO, since_ms: float = -math.inf) -> None:
 
 
 def export_readings(log: Log, display: Display, out: TextIO) -> None:
-    """Every channel of every run. One that is bad, or that a run lacks, is an empty cell."""
+    """Write every channel of every run as CSV.
+
+    One that is bad, or that a run lacks, is left empty.
+    """
     channels = list(dict.fromkeys(channel for run in log.runs for channel in run.places))
     names = (name if kind is None else display.column(name, kind) for name, kind in channels)
     writer = csv.writer(out, lineterminator="\n")

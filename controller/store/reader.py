@@ -54,7 +54,7 @@ class Run:
 
     @property
     def longest_cycle(self) -> float:
-        """A row that stands for longer than this follows a stall."""
+        """The most seconds that a row normally stands for. A longer row follows a stall."""
         return max(3 * self.site.settings.cycle, _LONGEST_SUMMARY * self.summarised)
 
     @cached_property
@@ -98,7 +98,7 @@ class Log:
         ]
 
     def keep_last(self, seconds: float) -> float:
-        """Narrows `runs` to the end of the log. Returns when that begins, in milliseconds."""
+        """Narrow `runs` to the log's last `seconds`. Return when those begin, in milliseconds."""
         if not self.runs:
             return -math.inf
         newest = self._first_from(self.runs[-1], self.runs[-1].samples.stop - self.runs[-1].parts)
@@ -119,7 +119,7 @@ class Log:
     def sample(
         self, wanted: Sequence[Channel], most: int
     ) -> list[tuple[int, int, list[float | None]]]:
-        """About `most` evenly spaced cycles, as their run, their time and the wanted numbers."""
+        """Return about `most` evenly spaced cycles, each as its run's id, time and values."""
         stride = sum(run.cycles for run in self.runs) // most + 1
         found = []
         for run in self.runs:
@@ -139,16 +139,17 @@ class Log:
         return self._connection.exec_driver_sql(query, (start, run.samples.stop, part)).first()
 
     def events(self) -> list[tuple[int, Event]]:
-        """Each event, with its time in milliseconds."""
+        """Return each event, with its time in milliseconds."""
         rows = self._connection.execute(schema.events.select().order_by("id")).all()
         return [(r.time_ms, Event(r.level, r.subject, r.code, r.message, r.priority)) for r in rows]
 
     def inputs(self, run: Run) -> list[sa.Row[Any]]:
+        """Return the run's logged inputs in order: its starting memory, then its orders."""
         query = schema.inputs.select().filter_by(run_id=run.id).order_by("id")
         return list(self._connection.execute(query))
 
     def cycles(self, run: Run) -> Iterator[tuple[int, dict[str, Cell]]]:
-        """Each cycle's time in milliseconds, and all its cells by name."""
+        """Yield each cycle's time in milliseconds, and all its cells by name."""
         query = "SELECT * FROM samples WHERE id >= ? AND id < ? ORDER BY id"
         step, first = _ROWS_AT_ONCE // 10 * run.parts, len(schema.samples.columns) - schema.SLOTS
         for start in run.samples[::step]:
@@ -166,12 +167,13 @@ class Log:
                 yield parts[0].time_ms, cells
 
     def word(self, code: float) -> str:
+        """Return the word that the log stores as `code`."""
         return str(self._words[round(code)])
 
     def means(
         self, run: Run, wanted: Sequence[Channel], size: int, splits: Mapping[Channel, float | None]
     ) -> Iterator[tuple[Any, ...]]:
-        """Blocks of `size` cycles: the time, the seconds that they stand for, and the means.
+        """Yield each block of `size` cycles as its time, the seconds it stands for, and its means.
 
         A block is parted where a reading goes bad, and where a channel in `splits` crosses its
         threshold, or changes if it has none.
@@ -210,7 +212,7 @@ class Log:
                 yield tuple(block)
 
     def read(self, run: Run, wanted: Iterable[Channel]) -> Iterator[tuple[Sequence[int], Columns]]:
-        """Pieces of the run: times in milliseconds, and those of the channels that it has."""
+        """Yield the run in pieces: times in milliseconds, and the wanted channels that it has."""
         parts = run.parts
         by_part: dict[int, list[Channel]] = {0: []}
         for channel in dict.fromkeys(wanted):
@@ -236,7 +238,7 @@ class Log:
 
     @contextmanager
     def _unchanging(self) -> Iterator[None]:
-        """The daemon may summarise old rows between two queries."""
+        """Hold one read transaction, as the daemon may summarise old rows between two queries."""
         self._connection.exec_driver_sql("BEGIN")
         try:
             yield
@@ -252,7 +254,7 @@ def open_log(path: Path) -> Iterator[Log]:
 
 @contextmanager
 def connected(path: Path) -> Iterator[sa.Connection]:
-    """The log at `path`. Raises `InputError` if it is none, or is damaged."""
+    """Open the log at `path` for reading. Raise `InputError` if it is not a log, or is damaged."""
     try:
         with ExitStack() as stack:
             engine = open_for_reading(path)

@@ -19,11 +19,11 @@ _FIRST_VALUE = len(schema.samples.columns) - SLOTS
 _NOT_AVERAGED = {UNITS[kind] for kind in (None, Kind.NUMBER, Kind.ENERGY, Kind.VOLUME)}
 
 Cycle = Sequence[sa.Row[Any]]
-"""Its rows, by part."""
+"""One cycle's rows, by part."""
 
 
 def summarise(engine: sa.Engine, before_ms: int, before_id: int) -> None:
-    """One brief step of work on the oldest rows that are before both a time and an id."""
+    """Summarise one small batch of the oldest rows that are before both a time and an id."""
     runs, samples = schema.runs.c, schema.samples.c
     with engine.begin() as connection:
         for run_id, start in connection.execute(sa.select(runs.id, runs.raw_from)).all():
@@ -76,7 +76,7 @@ def _summarise_run(
 def _summary(
     group: Sequence[Cycle], units: Mapping[tuple[int, int], str], elapsed: tuple[int, int] | None
 ) -> list[dict[str, Any]]:
-    """The group's first cycle, with the values of them all."""
+    """Merge a group of cycles into the rows of its first cycle, and return those rows."""
     records = []
     for part, first in enumerate(group[0]):
         record, flags = first._asdict(), ["."] * SLOTS
