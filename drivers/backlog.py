@@ -11,7 +11,7 @@ PATIENCE = 10.0
 
 
 class Asked(NamedTuple):
-    """A request. Equal ones have replies that look alike."""
+    """A request's function and shape. Equal ones have replies that look alike."""
 
     function: int
     shape: int
@@ -24,16 +24,20 @@ class Backlog:
         self._waiting: list[tuple[Asked, float]] = []
 
     def confusable(self, asked: Asked, now: float) -> bool:
-        """Whether a late reply with other or older data could pass for the reply to `asked`."""
+        """Return whether a late reply with other or older data could pass for that to `asked`."""
         self._expire(now)
         return any(old == asked for old, _ in self._waiting)
 
     def unanswered(self, asked: Asked, now: float) -> None:
+        """Record that `asked` got no reply in time, so that one may still come."""
         self._expire(now)
         self._waiting.append((asked, now))
 
     def answered(self, asked: Asked, refused: bool) -> None:
-        """The reply may be an older request's. If so, the reply to `asked` is still to come."""
+        """Record a reply to `asked`, and forget the requests that can no longer be answered.
+
+        The reply may be an older request's. If so, the reply to `asked` is still to come.
+        """
         for place, (old, since) in enumerate(self._waiting):
             if old.function == asked.function and (refused or old.shape == asked.shape):
                 self._waiting = [*self._waiting[place + 1 :], (asked, since)]

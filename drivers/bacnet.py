@@ -39,7 +39,11 @@ class _SilenceError(Exception):
 
 
 def application(address: Endpoint, timeout: float, instance: int = _OWN_INSTANCE) -> Any:
-    """Raises `OSError` if the address cannot be had. The library would wait, or share it."""
+    """Open a BACnet/IP application at `address`.
+
+    Raise `OSError` if that cannot be had. The address is tried first, because the library would
+    wait for it, or share it. If the port is in use, pumpd's own instance takes a free one instead.
+    """
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         try:
             probe.bind(address)
@@ -58,7 +62,7 @@ def application(address: Endpoint, timeout: float, instance: int = _OWN_INSTANCE
 
 
 class BacnetWorker(Worker):
-    """Devices are read side by side, with one request at a time to each."""
+    """Reads one BACnet bus: its devices side by side, with one request at a time to each."""
 
     def __init__(self, site: Site, name: str, clock: Clock) -> None:
         super().__init__(site, name, clock)
@@ -69,6 +73,7 @@ class BacnetWorker(Worker):
         self._one_by_one: set[str] = set()
 
     def poll(self) -> None:
+        """Start reading each device that has requests due, unless it is busy or backed off."""
         now = self._clock.monotonic()
         for name, unit in self.units.items():
             due = [r for r in self._requests if r.device == name and r.due <= now]
@@ -78,6 +83,7 @@ class BacnetWorker(Worker):
                     self.idle.clear()
 
     async def run(self) -> None:
+        """Wait until cancelled, then end the reads and close the port."""
         try:
             await asyncio.Event().wait()
         finally:
@@ -136,7 +142,10 @@ class BacnetWorker(Worker):
         }
 
     async def _ask(self, call: Any) -> Any:
-        """The result, or `None` for a refusal."""
+        """Await `call`, and return its result, or `None` for a refusal or a malformed reply.
+
+        Raise `_SilenceError` if no reply comes.
+        """
         try:
             async with asyncio.timeout(2 * self._bus.timeout):
                 return await call
@@ -154,7 +163,10 @@ class BacnetWorker(Worker):
 
 
 def _reading(point: Point, value: Any, flags: Any) -> Reading:
-    """Being in alarm, or overridden, does not make a value bad."""
+    """Turn an object's value and status flags into a reading.
+
+    A fault or being out of service makes it bad. Being in alarm, or overridden, does not.
+    """
     if not (isinstance(value, int | float) and isinstance(flags, StatusFlags)):
         return Reading(None, Quality.REFUSED)
     if any(flags[bit] for bit in (_FAULT, _OUT_OF_SERVICE) if bit < len(flags)):

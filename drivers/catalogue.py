@@ -10,11 +10,11 @@ BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("profile
 
 
 def load_site(path: Path) -> Site:
-    """The site in the file at `path`. Raises `InputError` with every fault that it has."""
+    """Load the site file at `path`. Raise `InputError` with every fault that it has."""
     return read_site(path, BUILT_IN)
 
 
 def built_in_profiles() -> dict[str, tuple[Profile, str]]:
-    """Each one, and its text."""
+    """Return each built-in profile and its TOML text, by name."""
     texts = {name: path.read_text(encoding="utf-8") for name, path in BUILT_IN.items()}
     return {name: (parse_profile(text, name), text) for name, text in texts.items()}

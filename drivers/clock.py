@@ -16,7 +16,7 @@ class Clock(Protocol):
     def monotonic(self) -> float: ...
 
     def wall(self) -> float:
-        """Seconds since 1970, in UTC."""
+        """Return the seconds since 1970, in UTC."""
 
     async def sleep(self, seconds: float) -> None: ...
 
@@ -35,8 +35,11 @@ class SystemClock:
 
 
 def run_precisely(work: Coroutine[Any, Any, T]) -> T:
-    """As `asyncio.run`. Linux's usual selector rounds each wait up to a whole millisecond, which
-    would add half again to every silence between two RTU frames."""
+    """Run `work` as `asyncio.run` does, but with finer timers on Linux.
+
+    Linux's usual selector rounds each wait up to a whole millisecond, which would add half again to
+    every silence between two RTU frames.
+    """
 
     def make_loop() -> asyncio.AbstractEventLoop:
         return asyncio.SelectorEventLoop(selectors.SelectSelector())

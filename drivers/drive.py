@@ -19,6 +19,8 @@ _REFUSALS_BEFORE_ASSUMING = 5
 
 
 class State(StrEnum):
+    """What a drive or a starter is doing. `LOCAL` means that it is in hand."""
+
     UNKNOWN = "unknown"
     STOPPED = "stopped"
     RUNNING = "running"
@@ -39,6 +41,7 @@ class Feedback(NamedTuple):
 
     @property
     def turns(self) -> bool:
+        """Whether the pump is running, under the bus's control or in hand."""
         by_hand = self.state is State.LOCAL and (self.speed.value or 0.0) > TURNING
         return by_hand or self.state is State.RUNNING
 
@@ -71,6 +74,7 @@ class Drive:
         """True if the drive would not say which speed its full reference stands for."""
 
     def feedback(self, snapshot: Snapshot) -> Feedback:
+        """Work out the drive's state and speed from `snapshot`, and learn its reference's scale."""
         words = [snapshot[name].value for name, _ in self._conditions.values()]
         if words != self._words:
             tests = zip(self._conditions.items(), words, strict=True)
@@ -97,7 +101,10 @@ class Drive:
     def writes(
         self, feedback: Feedback, run: bool, speed: float, limits: tuple[float, float]
     ) -> tuple[Write, ...]:
-        """The control word and the reference. Rounding never takes the speed out of `limits`."""
+        """Return the writes of the control word and the reference, in the order to send them.
+
+        Rounding never takes the speed out of `limits`. There are none until `full_scale` is known.
+        """
         if self.full_scale is None:
             return ()
         registers = self.registers
@@ -118,7 +125,10 @@ class Drive:
         return pair if run else pair[::-1]  # A start needs its speed first; a stop waits for none.
 
     def reset_writes(self) -> tuple[Write, ...]:
-        """To follow a stop word. The next cycle's stop word ends the pulse."""
+        """Return the write that resets a fault, if the profile has one.
+
+        It must follow a stop word. The next cycle's stop word ends the pulse.
+        """
         registers, reset = self.registers, self.registers.reset
         if reset is None:
             return ()

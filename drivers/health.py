@@ -13,12 +13,12 @@ Troubles = dict[tuple[str, str], str]
 
 @dataclass
 class DeviceHealth:
-    """One device's health."""
+    """One device's counts of answered and failed requests."""
 
     node: Node
     vital: bool
     failures: int = 0
-    """In a row."""
+    """How many times in a row it has failed."""
     failed_at: float = -math.inf
     lost_commands: int = 0
     answered: int = 0
@@ -26,4 +26,5 @@ class DeviceHealth:
 
     @property
     def dead(self) -> bool:
+        """Whether it has failed often enough in a row to be polled less often."""
         return self.failures >= FAILURES_BEFORE_BACK_OFF

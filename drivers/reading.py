@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Quality(StrEnum):
+    """Whether a reading is good, or why it is not."""
+
     GOOD = "good"
     UNREAD = "unread"
     STALE = "stale"
@@ -20,6 +22,7 @@ class Quality(StrEnum):
 
     @property
     def meaning(self) -> str:
+        """The words that follow a point's name in a message, such as "gets no reply"."""
         return _MEANINGS[self]
 
 
@@ -39,9 +42,10 @@ _MEANINGS = {
 
 
 class Reading(NamedTuple):
-    """`value` is in SI, and is `None` unless the quality is good.
+    """A point's value, with its quality and its age.
 
-    `age` is in seconds, and 0 for one that was read within the cycle.
+    `value` is in SI, and is `None` unless the quality is good. `age` is in seconds, and 0 for one
+    that was read within the cycle.
     """
 
     value: float | None
@@ -49,6 +53,7 @@ class Reading(NamedTuple):
     age: float = 0.0
 
     def times(self, factor: float) -> "Reading":
+        """Return the reading with its value multiplied by `factor`. A bad one is unchanged."""
         value, quality, age = self
         return self if value is None else _new(Reading, (value * factor, quality, age))
 
@@ -57,7 +62,10 @@ _new, _GOOD = tuple.__new__, Quality.GOOD
 
 
 def good(value: float, age: float = 0.0) -> Reading:
-    """`Reading(value)`, in a third of the time. A large site makes thousands a second."""
+    """Return a good `Reading`, in a third of the usual time.
+
+    A large site makes thousands a second.
+    """
     return _new(Reading, (value, _GOOD, age))
 
 

@@ -7,7 +7,7 @@ from drivers.write import Write
 
 
 class Starter:
-    """Does no I/O."""
+    """One pump's starter: what its points mean, and which coils to switch. Does no I/O."""
 
     def __init__(self, site: Site, name: str) -> None:
         pump = site.pumps[name]
@@ -20,6 +20,7 @@ class Starter:
         """The speed whose coil was last read closed."""
 
     def feedback(self, snapshot: Snapshot) -> Feedback:
+        """Work out the state and speed from the coils and contacts, and set `switched_to`."""
         keys = self._keys
         for point in (*keys.coils, keys.proof, keys.fault, keys.hand):
             if point and snapshot[point].value is None:
@@ -38,7 +39,10 @@ class Starter:
         return Feedback(State.TRIPPED if on(keys.fault) else state, speed, in_hand=on(keys.hand))
 
     def writes(self, speed: float | None) -> tuple[Write, ...]:
-        """Opening comes first, and a write that fails holds back those after it."""
+        """Return the coil writes that run the pump at `speed`, or stop it for `None`.
+
+        Those that open a coil come first, because a write that fails holds back those after it.
+        """
         closed = {coil: each == speed for coil, each in self._speeds.items()}
         in_order = sorted(closed, key=closed.__getitem__)
         return tuple(Write(5, self._addresses[coil], (int(closed[coil]),)) for coil in in_order)
