@@ -28,7 +28,7 @@ def serving_bacnet(
     catch_up: Callable[[], None],
     place: Callable[[Endpoint], Endpoint],
 ) -> Iterator[dict[str, Node]]:
-    """Yields the devices, with the addresses at which `place` has put them."""
+    """Serve the bus's devices, and yield them with the addresses at which `place` has put them."""
     nodes = {}
     with ExitStack() as stack:
         for number, node in enumerate(site.devices_on(bus), 1):
@@ -52,7 +52,7 @@ def serving_bacnet(
 
 
 def with_port(address: Endpoint) -> Endpoint:
-    """A free port in place of 0."""
+    """Return `address`, with a free port in place of port 0."""
     if address.port:
         return address
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:

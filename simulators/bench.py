@@ -19,7 +19,11 @@ _UNITS_A_BUS = 247
 async def on_a_bench(
     site: Site, clock: Clock
 ) -> AsyncIterator[tuple[Site, Callable[[Mapping[str, float]], None]]]:
-    """Yields the site with its sensors on the simulator, and a way to give that the real speeds."""
+    """Simulate every device but the pumps' drives and starters.
+
+    Yield the site with its sensors on the simulator, and a function that gives the simulator the
+    real speeds.
+    """
     real = {pump.device for pump in site.pumps.values() if pump.device}
     if not real:
         raise InputError(f"{site.path}: --bench: no pump has a drive. Give one a drive.")

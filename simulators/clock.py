@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 
 class VirtualClock:
-    """Sleeping moves it on at once. With one sleeper, a run is the same on any machine."""
+    """A clock that a sleep moves on at once. With one sleeper, a run is the same on any machine."""
 
     def __init__(self, start: float = 0.0) -> None:
         self._start = start

@@ -12,11 +12,11 @@ _NOTHING: Sequence[int] = ()
 
 
 class ModbusError(Exception):
-    """Becomes an exception reply. Its argument is the code."""
+    """A refusal, which becomes an exception reply. Its argument is the exception code."""
 
 
 class VirtualDevice:
-    """Refuses any address that it does not serve, as a strict device does."""
+    """A Modbus unit that refuses any address that it does not serve, as a strict device does."""
 
     functions: tuple[int, ...] = (1, 2, 3, 4)
 
@@ -30,7 +30,7 @@ class VirtualDevice:
         self._cells: dict[tuple[str, int], list[tuple[Words, int]]] = {}
 
     def serve(self, table: str, address: int, size: int, words: Words) -> None:
-        """Maps `size` addresses to `words`. Bits that share a register are merged."""
+        """Map `size` addresses to `words`. Bits that share a register are merged."""
         for index in range(size):
             self._cells.setdefault((table, address + index), []).append((words, index))
 
@@ -38,11 +38,16 @@ class VirtualDevice:
         return (table, address) in self._cells
 
     def serve_output(self, table: str, address: int, value: int) -> None:
+        """Serve a coil or a register that may be written, and that starts at `value`."""
         self.outputs[table, address] = value
         self.serve(table, address, 1, lambda: [self.outputs[table, address]])
         self.functions += (1, 5) if table == "coil" else (3, 6, 16)
 
     def write(self, address: int, values: Sequence[int]) -> None:
+        """Write holding registers from `address` on.
+
+        Raise `ModbusError` at one that is no output.
+        """
         for register, value in enumerate(values, address):
             self.set_output("holding", register, value)
 
@@ -52,13 +57,14 @@ class VirtualDevice:
         self.outputs[table, address] = value
 
     def power_up(self) -> None:
+        """Reset the device as a power cut does: every output goes to zero."""
         self.outputs = dict.fromkeys(self.outputs, 0)
 
     def step(self, dt: float) -> None:
-        """Passes time."""
+        """Advance by `dt` seconds. A plain device has nothing to do."""
 
     def answer(self, request: bytes) -> bytes | None:
-        """The reply to one PDU."""
+        """Return the reply to one PDU, or `None` if the device is silent or has no power."""
         if self.silent or not self.powered:
             return None
         function = request[0]
@@ -86,6 +92,7 @@ class VirtualDevice:
         return request[:5]
 
     def read(self, table: str, address: int, count: int) -> list[int]:
+        """Return `count` registers or bits. Raise `ModbusError` for a bad count or address."""
         if not 1 <= count <= (2000 if table in _BITS else self.max_registers):
             raise ModbusError(ILLEGAL_VALUE)
         values, last, words = [0] * count, None, _NOTHING

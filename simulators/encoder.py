@@ -10,7 +10,7 @@ _LARGEST_FLOAT = {"f16": ("e", 65504.0), "f32": ("f", 3.4e38), "f64": ("d", 1.7e
 
 
 def encode(point: Point, value: float | None) -> list[int]:
-    """The registers of `point` for the SI `value`, or for a broken wire."""
+    """Return the registers of `point` for the SI `value`. `None` stands for a broken wire."""
     if value is None:
         if point.range:
             return encode_raw(point, -point.offset / point.scale)
@@ -23,7 +23,7 @@ def encode(point: Point, value: float | None) -> list[int]:
 
 
 def raw_value(point: Point, value: float) -> float:
-    """The number that a device holds for the SI `value`."""
+    """Return the number that a device holds for the SI `value`."""
     if point.range:
         low, high = point.range[0].value, point.range[1].value
         share = min(max((value - low) / (high - low), _SATURATION[0]), _SATURATION[1])
@@ -32,7 +32,7 @@ def raw_value(point: Point, value: float) -> float:
 
 
 def encode_raw(point: Point, raw: float) -> list[int]:
-    """The registers of `point` for a number before scaling. An integer saturates."""
+    """Return the registers of `point` for a number before scaling. An integer saturates."""
     if point.is_bit:
         return [int(raw >= 0.5)]
     if point.type == "u16" and point.bit is None and point.byte_order == "high-first":
@@ -55,7 +55,7 @@ def encode_raw(point: Point, raw: float) -> list[int]:
 
 
 def position_of(point: Point, word: int) -> float:
-    """What a valve makes of the register that is written to it."""
+    """Return the position, from 0 to 1, that a valve takes when `word` is written to it."""
 
     def number(register: int) -> float:
         data = register.to_bytes(2, "big" if point.byte_order == "high-first" else "little")

@@ -12,7 +12,7 @@ _OVERCURRENT = 2
 
 
 class Faults:
-    """Starts and ends faults as the plant's time passes. Those on the wire are looked up."""
+    """Starts and ends faults as the plant's time passes. Those on the wire act through `find`."""
 
     def __init__(self, plant: Plant, wiring: Wiring) -> None:
         self._plant, self._wiring = plant, wiring
@@ -24,12 +24,15 @@ class Faults:
         self._advance()
 
     def start(self, fault: Fault) -> None:
-        """Starts `fault` now, whatever its `at`."""
+        """Start `fault` now, whatever its `at`."""
         self._active.append((fault, self._plant.time + fault.duration))
         self._apply(fault, True)
 
     def find(self, kind: str, *targets: str) -> Fault | None:
-        """The fault of `kind` that strikes now. One with a `share` strikes only so often."""
+        """Return the fault of `kind` that acts on one of `targets` now, if there is one.
+
+        A fault with a `share` is returned on only that share of the calls, at random.
+        """
         for fault, _ in self._active:
             if fault.kind == kind and fault.target in targets:
                 return fault if self._random.random() < fault.share else None

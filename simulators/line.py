@@ -18,6 +18,8 @@ Send = Callable[[bytes], object]
 
 
 class Line:
+    """One simulated Modbus bus, with its units, its timing and its faults."""
+
     def __init__(
         self,
         site: Site,
@@ -41,7 +43,10 @@ class Line:
         return any(self._faults.find(kind, self.name) for kind in ("disconnect", "unplug"))
 
     def attach(self, send: Send) -> Callable[[bytes], None]:
-        """For one master: takes its bytes, and answers through `send`."""
+        """Connect one master.
+
+        Return a function that takes its bytes, and answers through `send`.
+        """
         framing = (TcpFraming if self.bus.tcp else RtuFraming)(self._answer)
 
         def receive(data: bytes) -> None:
@@ -90,7 +95,7 @@ def _now() -> float:
 
 
 def _drain(queue: deque[tuple[float, bytes, Send]]) -> None:
-    """Sends what is due. A unit answers in order, so a late reply holds up those behind it."""
+    """Send what is due. A unit answers in order, so a late reply holds up those behind it."""
     if queue[0][0] <= _now() + 1e-6:
         _, piece, send = queue.popleft()
         send(piece)

@@ -22,7 +22,7 @@ _DESIGN_RISE = 5.5
 
 @dataclass
 class Transducer:
-    """A first-order lag, and noise in proportion to the reading."""
+    """A sensor with a first-order lag, and noise in proportion to the reading."""
 
     truth: Callable[[], float]
     lagged: float
@@ -30,7 +30,10 @@ class Transducer:
 
 
 class Plant:
-    """Moves in fixed steps, so that a seed gives one history however the plant is polled."""
+    """A site's simulated pumps, water and sensors.
+
+    It moves in fixed steps, so that a seed gives one history however the plant is polled.
+    """
 
     def __init__(self, site: Site) -> None:
         self.site = site
@@ -59,18 +62,19 @@ class Plant:
         ]
 
     def sensor_place(self, name: str) -> float:
-        """Where a loop's pressure is taken, from 0 at the pumps to 1 at the coils."""
+        """Return where a loop's pressure is taken, from 0 at the pumps to 1 at the coils."""
         loop, place = self.site.loops[name], self.settings.loop.get(name, SimulatedLoop()).sensor_at
         at_pump = loop.control_curve or (loop.pressure and loop.pressure == loop.head)
         return float(not at_pump) if place is None else place
 
     def sensor(self, truth: Callable[[], float]) -> Callable[[], float]:
+        """Add a sensor on `truth`, and return a function that reads it, with its lag and noise."""
         sensor = Transducer(truth, truth(), truth())
         self._sensors.append(sensor)
         return lambda: sensor.value
 
     def advance_to(self, time: float) -> None:
-        """Catches up with `time`, in seconds from the start."""
+        """Step the plant up to `time`, in seconds from the start."""
         while (self._steps + 1) * self.settings.step <= time + 1e-9:
             self._steps += 1
             self.time = self._steps * self.settings.step
@@ -108,7 +112,7 @@ class Plant:
         return load
 
     def _weather(self, now: float) -> float:
-        """A factor on the load that wanders from day to day."""
+        """Return a factor on the load that varies at random from day to day."""
         if not self.settings.weather:
             return 1.0
         day, share = divmod(now / _DAY, 1)

@@ -22,7 +22,10 @@ def _look_up(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
 
 
 class PumpSet:
-    """Speeds are shares of rated speed. `speed` is set by a drive, `flow` by the water."""
+    """A simulated pump, with the losses of its motor and its drive.
+
+    Speeds are shares of rated speed. `speed` is set by a drive, `flow` by the water circuit.
+    """
 
     def __init__(self, pump: Pump, actual: SimulatedPump, weight: float) -> None:
         rows = actual.curve or pump.curve
@@ -54,13 +57,13 @@ class PumpSet:
         return _look_up(flow / self.speed, self._flows, self._heads) * self.speed**2
 
     def flow_at(self, head: float) -> float:
-        """Nothing, once the check valve shuts."""
+        """Return the flow against `head` at the present speed: zero once the check valve shuts."""
         if head >= self._heads[0] * self.speed**2 or not self.speed or "dry" in self.faults:
             return 0.0
         return _look_up(-head / self.speed**2, self._falling, self._flows) * self.speed
 
     def flow_against(self, lift: float, resistance: float) -> float:
-        """Where it meets the system curve, lift + resistance Q^2, by itself."""
+        """Return the flow where this pump alone meets the system curve, lift + resistance Q^2."""
         flows, heads, needed = self._flows, self._heads, lift / self.speed**2
         at = bisect(range(len(flows)), -needed, key=lambda n: resistance * flows[n] ** 2 - heads[n])
         if at == 0 or "dry" in self.faults:
@@ -71,7 +74,7 @@ class PumpSet:
         return 2 * spare / (math.sqrt(slope**2 + 4 * resistance * spare) - slope) * self.speed
 
     def power(self, at: str = "supply") -> float:
-        """The power at the "shaft", into the "motor" or from the "supply"."""
+        """Return the power at the "shaft", into the "motor" or from the "supply"."""
         if self.speed <= 0:
             return 0.0
         similar = min(self.flow / self.speed, self._flows[-1])
@@ -107,7 +110,7 @@ class PumpSet:
 
 
 def _head_table(pump: Pump, rows: Sequence[CurveRow]) -> tuple[list[float], list[float]]:
-    """Head against flow at rated speed, falling all the way to zero."""
+    """Return flows and their heads at rated speed, with the head falling all the way to zero."""
     points = {row.flow: row.head for row in rows}
     if not points:
         shutoff = pump.shutoff_head or _SHUTOFF_RISE * pump.design_head

@@ -30,12 +30,14 @@ class Pty:
         self._receive = line.attach(self._send)
 
     def follow_faults(self) -> None:
+        """Unplug the pty while a fault cuts the line, and plug it in otherwise."""
         if self._line.cut:
             self.unplug()
         elif self._ends is None:
             self._plug()
 
     def unplug(self) -> None:
+        """Close the pty, and remove its link."""
         if self._ends:
             (master, slave), self._ends = self._ends, None
             asyncio.get_running_loop().remove_reader(master)
@@ -81,7 +83,7 @@ class Pty:
 
 @contextmanager
 def on_port(line: Line) -> Iterator[None]:
-    """Answers on the bus's own port. A thread reads it, since Windows cannot poll one."""
+    """Answer on the bus's own port. A thread reads it, since Windows cannot poll one."""
     bus = line.bus
     parity = "N" if is_pty(bus.address) else bus.parity
     try:

@@ -23,10 +23,13 @@ from simulators.wiring import Wiring
 
 
 class Simulator:
-    """The plant catches up with the clock whenever it is asked something."""
+    """A site's plant, devices and faults. The plant catches up with the clock at each request."""
 
     def __init__(self, site: Site, clock: Clock, driven: bool = True) -> None:
-        """Unless `driven`, no virtual drive or starter turns a pump: its caller sets the speeds."""
+        """Build the plant and its devices.
+
+        Unless `driven`, no virtual drive or starter turns a pump: the caller sets the speeds.
+        """
         self._site = site
         self._clock = clock
         self._start = clock.monotonic()
@@ -38,13 +41,14 @@ class Simulator:
             clock.listeners.append(self.catch_up)
 
     def catch_up(self) -> None:
+        """Advance the plant to the clock's time."""
         self.plant.advance_to(self._clock.monotonic() - self._start)
 
     @asynccontextmanager
     async def serving(
         self, *, bind: str | None = None, real_ports: bool = False, free_ports: bool = False
     ) -> AsyncIterator[Site]:
-        """Serves every bus, and yields the site with the addresses at which it is served.
+        """Serve every bus, and yield the site with the addresses at which it is served.
 
         It binds loopback unless `bind` says otherwise. `free_ports` lets the system pick the ports.
         """

@@ -1,4 +1,4 @@
-"""One loop's water: pumps, mains, static lift, and coils whose valves each chase their own load."""
+"""One loop's water: pumps, mains, static lift, and coils whose valves each follow their load."""
 
 import math
 from collections.abc import Sequence
@@ -27,13 +27,13 @@ class Coil:
 
     @property
     def conductance(self) -> float:
-        """Flow for the square root of head."""
+        """The flow divided by the square root of head, at the valve's present position."""
         opening = _RANGEABILITY ** (self.position - 1)
         resistance = 1 - _AUTHORITY + _AUTHORITY / opening**2
         return self.design_flow / math.sqrt(self.head * resistance)
 
     def position_for(self, head: float) -> float:
-        """Where the valve would meet its demand at `head`."""
+        """Return the position at which the valve would meet its demand at `head`."""
         if self.demand <= 0:
             return 0.0
         resistance = head / self.head * (self.design_flow / self.demand) ** 2
@@ -43,6 +43,7 @@ class Coil:
         return max(1 + math.log(opening, _RANGEABILITY), 0.0)
 
     def chase(self, head: float, dt: float, stroke_time: float) -> None:
+        """Move the valve towards the position that meets its demand, within its stroke rate."""
         move = (self.position_for(head) - self.position) * -math.expm1(-dt / _VALVE_LOOP_TIME)
         self.position += min(max(move, -dt / stroke_time), dt / stroke_time)
 
@@ -57,13 +58,17 @@ class Heat:
     temperature: float
 
     def step(self, flow: float, load: float, dt: float) -> None:
+        """Move the temperature, with a lag, towards where this flow and load would settle it."""
         reached = self.inlet + self.rise * load / max(flow / self.design_flow, 0.1)
         self.temperature += (reached - self.temperature) * -math.expm1(-dt / _THERMAL_LAG)
 
 
 @dataclass
 class Circuit:
-    """The pumps' head is static head, plus the mains' loss, plus the head across the coils."""
+    """One loop's pumps, mains and coils.
+
+    The pumps' head is static head, plus the mains' loss, plus the head across the coils.
+    """
 
     pumps: Sequence[PumpSet]
     in_series: bool
@@ -86,12 +91,15 @@ class Circuit:
     coil_head: float = 0.0
 
     def pressure_at(self, place: float) -> float:
-        """Across the pipes, from the pumps at 0 to the coils at 1. Lift is not in it."""
+        """Return the head across the pipes at `place`, from the pumps at 0 to the coils at 1.
+
+        Lift is not in it.
+        """
         return self.coil_head + (1 - place) * max(self.head - self._lift - self.coil_head, 0.0)
 
     @property
     def suction(self) -> float:
-        """As a gauge reads it, in metres."""
+        """The suction head as a gauge reads it, in metres."""
         if "low_suction" in self.faults:
             return _STARVED_SUCTION
         return _SUCTION * (1 - 0.1 * (self.flow / self.design_flow) ** 2)
@@ -101,7 +109,7 @@ class Circuit:
         return self.static_head + self.shared_loss
 
     def solve(self, dt: float = 0.0) -> None:
-        """Finds where the pumps meet the system, at their speeds and the valves' positions."""
+        """Find where the pumps meet the system, at their speeds and the valves' positions."""
         extra = self.bypass + _BURST * self.faults.get("burst", 0.0)
         across_coils = (sum(c.conductance for c in self.coils) + extra * self.bypass_size) ** -2
         resistance = self.mains + across_coils * (1e8 if "blocked" in self.faults else 1)
@@ -139,7 +147,7 @@ class Circuit:
             pump.flow = flow
 
     def _flows_at(self, head: float) -> list[float]:
-        """Through each pump. In series, water passes a stopped pump by its check valve."""
+        """Return each pump's flow. In series, water passes a stopped pump by its check valve."""
         if not self.in_series:
             return [pump.flow_at(head) for pump in self.pumps]
 
@@ -158,6 +166,8 @@ class Main:
     resistance: float
 
     def balance(self) -> None:
+        """Find the loss that agrees with the circuits' total flow, and solve them with it."""
+
         def excess(loss: float) -> float:
             for circuit in self.circuits:
                 circuit.shared_loss = loss

@@ -22,7 +22,10 @@ Source = Callable[[], float]
 
 
 class Wiring:
-    """Each point's source in `sources` can be replaced while the plant runs."""
+    """A site's virtual devices, and the source of each point's value.
+
+    Each point's source in `sources` can be replaced while the plant runs.
+    """
 
     def __init__(self, plant: Plant, driven: bool) -> None:
         self._plant = plant
@@ -46,12 +49,12 @@ class Wiring:
         return [self.devices[node.name] for node in self._site.devices_on(bus)]
 
     def value_of(self, point: str) -> float:
-        """What a sound sensor reads. A point with no source reads zero in its own unit."""
+        """Return what a sound sensor reads. A point with no source reads zero in its own unit."""
         source = self.sources.get(point)
         return source() if source else self._site.points[point].unit.offset
 
     def sensed(self, point: str) -> float | None:
-        """What the sensor reads, with any fault that it has."""
+        """Return what the sensor reads, with any fault that it has. A broken wire gives `None`."""
         value = self.value_of(point)
         return self.spoilers[point](value) if point in self.spoilers else value
 

@@ -23,6 +23,8 @@ class _Abb(Profidrive):
 
 
 class Ach580(_Abb):
+    """A virtual ACH580 or ACS580. As it leaves the factory, it trips on a silent bus."""
+
     stops_on_silence, silence_fault = True, 0x6681
 
     def map_registers(self) -> None:
@@ -60,6 +62,8 @@ class Ach580(_Abb):
 
 
 class Ach550(_Abb):
+    """A virtual ACH550. Unlike the ACH580, it obeys a control word without bit 10."""
+
     needs_bus_control_bit = False
     factory_watchdog, silence_fault = 10.0, 28
 

@@ -6,7 +6,10 @@ _RESET = 0x80
 
 
 class Altivar(VirtualDrive):
-    """Disabled after power-up, a trip or a freewheel stop, until it sees the word 6."""
+    """A virtual Altivar.
+
+    It is disabled after power-up, a trip or a freewheel stop, until it sees the word 6.
+    """
 
     control_address, reference_address, run_word = 8501, 8502, 0x000F
     limit, factory_watchdog, fed_by_reads, silence_fault = 63, 10.0, True, 5

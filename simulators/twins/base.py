@@ -16,11 +16,12 @@ Sources = Mapping[int, Callable[[], float]]
 
 
 def bits(*conditions: tuple[int, object]) -> int:
+    """Return a word with each numbered bit set whose condition is true."""
     return sum(1 << bit for bit, holds in conditions if holds)
 
 
 class VirtualDrive(VirtualDevice, ABC):
-    """Its watchdog starts with the first write."""
+    """A Modbus drive that turns a simulated pump. Its watchdog starts with the first write."""
 
     functions: tuple[int, ...] = (3, 6, 16)
     control_address: int
@@ -53,14 +54,18 @@ class VirtualDrive(VirtualDevice, ABC):
 
     @abstractmethod
     def obey(self, word: int, before: int) -> None:
-        """Acts on a control word, by setting `commanded`, `inhibited` and `fault`."""
+        """Act on a control word, by setting `commanded`, `inhibited` and `fault`."""
 
     @property
     @abstractmethod
-    def hertz_a_count(self) -> float: ...
+    def hertz_a_count(self) -> float:
+        """The frequency that one count of the reference stands for."""
+        ...
 
     @abstractmethod
-    def map_registers(self) -> None: ...
+    def map_registers(self) -> None:
+        """Serve this make's registers."""
+        ...
 
     def power_up(self) -> None:
         super().power_up()
@@ -69,7 +74,7 @@ class VirtualDrive(VirtualDevice, ABC):
         self._silent_for: float | None = None
 
     def run_at(self, speed: float) -> None:
-        """Puts it in the state in which an earlier master left it running."""
+        """Set the drive running at `speed`, as an earlier master would have left it."""
         self.commanded, self.inhibited, self.control_word = True, False, self.run_word
         self.reference = round(speed * self.rated_frequency / self.hertz_a_count)
         self.pump.speed = speed
@@ -88,6 +93,7 @@ class VirtualDrive(VirtualDevice, ABC):
 
     @property
     def target(self) -> float:
+        """The speed that the drive ramps towards, as a share of rated speed."""
         if not self.running:
             return 0.0
         if self.hand_speed is not None:
@@ -130,10 +136,12 @@ class VirtualDrive(VirtualDevice, ABC):
         self._silent_for = 0.0
 
     def write_other(self, address: int, value: int) -> None:
+        """Handle a write to any other register. By default, record it as stray and refuse it."""
         self.stray_writes.append(address)
         raise ModbusError(ILLEGAL_ADDRESS)
 
     def step(self, dt: float) -> None:
+        """Run the watchdog for `dt` seconds, and ramp or coast the pump towards the target."""
         if self._silent_for is not None and self.remote and self.powered:
             self._silent_for += dt
             if self.stops_on_silence and self._silent_for > self.watchdog and not self.fault:
@@ -142,6 +150,7 @@ class VirtualDrive(VirtualDevice, ABC):
         self.pump.speed += min(max(self.target - self.pump.speed, -most), most)
 
     def serve_words(self, sources: Sources) -> None:
+        """Serve each source as one holding register, and the control word and the reference too."""
         own = {
             self.control_address: lambda: self.control_word,
             self.reference_address: lambda: self.reference,
@@ -151,6 +160,7 @@ class VirtualDrive(VirtualDevice, ABC):
                 self.serve("holding", address, 1, _as_words(source, 1))
 
     def serve_pairs(self, sources: Sources, *, low_first: bool) -> None:
+        """Serve each source as a 32-bit value in two holding registers."""
         for address, source in sources.items():
             self.serve("holding", address, 2, _as_words(source, 1 if low_first else -1))
 

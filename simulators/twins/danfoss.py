@@ -6,7 +6,10 @@ _START, _NO_FAST_STOP, _RESET, _VALID = 0x40, 0x1C, 0x80, 0x400
 
 
 class Danfoss(VirtualDrive):
-    """It needs no preparing, and ignores a word without bit 10: writing 0 does not stop it."""
+    """A virtual FC 102, which needs no prepare word.
+
+    It ignores a word without bit 10, so writing 0 does not stop it.
+    """
 
     control_address, reference_address, run_word = 49999, 50009, 0x047C
     limit, factory_watchdog, silence_fault = 10, 60.0, 0x10

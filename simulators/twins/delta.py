@@ -7,7 +7,7 @@ _EXTERNAL_FAULT = 49
 
 
 class Delta(VirtualDrive):
-    """A command field of zero means no change, so writing 0 does not stop it."""
+    """A virtual GS20. A command field of zero means no change, so writing 0 does not stop it."""
 
     control_address, reference_address, run_word = 0x2000, 0x2001, 0x0012
     limit, factory_watchdog, fed_by_reads, silence_fault = 8, 5.0, True, 58

@@ -12,7 +12,7 @@ from simulators.twins.base import VirtualDrive
 
 
 class GenericDrive(VirtualDrive):
-    """`sources` holds the SI value of each point that it has."""
+    """A virtual drive that does what its profile says. `sources` gives its points' values in SI."""
 
     def __init__(self, pump: PumpSet, rating: Pump, settings: Simulation, node: Node) -> None:
         assert node.drive, "the profile is a drive's"
@@ -64,7 +64,7 @@ class GenericDrive(VirtualDrive):
             self.sources[condition.point] = partial(self._word, condition.point)
 
     def _word(self, point: str) -> int:
-        """A word for which each of the profile's conditions says what is so."""
+        """Return the word for `point` that shows the drive's state by the profile's conditions."""
         truth = {
             "running": self.running,
             "tripped": bool(self.fault),

@@ -6,7 +6,10 @@ _ON, _NO_FAST_STOP, _ENABLE, _RAMP, _RESET, _BUS_CONTROL = 0x1, 0x6, 0x8, 0x70, 
 
 
 class Profidrive(VirtualDrive):
-    """Inhibited after power-up, a trip or an emergency stop, until it sees bit 0 clear."""
+    """A virtual drive with the PROFIdrive state machine.
+
+    It is inhibited after power-up, a trip or an emergency stop, until it sees bit 0 clear.
+    """
 
     run_word = 0x047F
     needs_bus_control_bit = True

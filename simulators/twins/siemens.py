@@ -22,6 +22,8 @@ class _Sinamics(Profidrive):
 
 
 class V20(_Sinamics):
+    """A virtual SINAMICS V20. By default it keeps running on a silent bus."""
+
     factory_watchdog, silence_fault = 5.0, 72
 
     def map_registers(self) -> None:
@@ -41,7 +43,10 @@ class V20(_Sinamics):
 
 
 class G120(_Sinamics):
-    """With p2040 raised to 5 s: as it leaves the factory, it would trip between two cycles."""
+    """A virtual SINAMICS G120, with its watchdog, p2040, raised to 5 s.
+
+    As it leaves the factory, it would trip between two cycles.
+    """
 
     stops_on_silence, factory_watchdog, silence_fault = True, 5.0, 1910
 

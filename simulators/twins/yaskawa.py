@@ -6,7 +6,7 @@ _RUN, _RESET = 0x1, 0x8
 
 
 class Yaskawa(VirtualDrive):
-    """It has no function 6, and ignores a reset while it is told to run."""
+    """A virtual Z1000. It has no function 6, and ignores a reset while it is told to run."""
 
     functions = (3, 16)
     control_address, reference_address, run_word = 0x0001, 0x0002, _RUN
