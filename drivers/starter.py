@@ -8,7 +8,7 @@ from drivers.write import Write
 
 
 class Starter(Stateful):
-    """Does no I/O."""
+    """One pump's starter: what its points mean, and which coils to switch. Does no I/O."""
 
     STATE = ("switched_to",)
 
@@ -23,6 +23,7 @@ class Starter(Stateful):
         """The speed whose coil was last read closed."""
 
     def feedback(self, snapshot: Snapshot) -> Feedback:
+        """Work out the state and speed from the coils and contacts, and set `switched_to`."""
         keys = self._keys
         for point in (*keys.coils, keys.proof, keys.fault, keys.hand):
             if point and snapshot[point].value is None:
@@ -41,7 +42,10 @@ class Starter(Stateful):
         return Feedback(State.TRIPPED if on(keys.fault) else state, speed, in_hand=on(keys.hand))
 
     def writes(self, speed: float | None) -> tuple[Write, ...]:
-        """Opening comes first, and a write that fails holds back those after it."""
+        """Return the coil writes that run the pump at `speed`, or stop it for `None`.
+
+        Those that open a coil come first, because a write that fails holds back those after it.
+        """
         closed = {coil: each == speed for coil, each in self._speeds.items()}
         in_order = sorted(closed, key=closed.__getitem__)
         return tuple(Write(5, self._addresses[coil], (int(closed[coil]),)) for coil in in_order)
