@@ -62,9 +62,9 @@ class Faults:
         elif fault.kind == "hand" and isinstance(device, VirtualDrive):
             device.hand_speed = fault.speed if on else None
         elif fault.kind in ("broken_wire", "frozen", "drift"):
-            self._wiring.spoilers.pop(fault.target, None)
+            self._wiring.sensor_faults.pop(fault.target, None)
             if on:
-                self._wiring.spoilers[fault.target] = self._spoiler(fault)
+                self._wiring.sensor_faults[fault.target] = self._spoiler(fault)
         elif (what := TARGETS[fault.kind]) in ("pump", "loop"):
             plant = self._plant
             struck = (

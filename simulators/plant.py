@@ -44,7 +44,7 @@ class Plant:
         self.before_step: list[Callable[[float], None]] = []
         self._steps = 0
         self._random = random.Random(settings.seed)
-        self._skies, self._days = random.Random(f"weather {settings.seed}"), [0.0]
+        self._weather_random, self._days = random.Random(f"weather {settings.seed}"), [0.0]
         self._sensors: list[Transducer] = []
         self.pumps = {
             name: PumpSet(pump, settings.pump.get(name, SimulatedPump()), site.weight)
@@ -89,7 +89,7 @@ class Plant:
             main.balance()
         for circuit in self.circuits.values():
             for coil in circuit.coils if circuit.valves else ():
-                coil.chase(circuit.coil_head, dt, settings.valve_stroke)
+                coil.modulate(circuit.coil_head, dt, settings.valve_stroke)
             circuit.solve(dt)
             if circuit.heat:
                 circuit.heat.step(circuit.flow, load, dt)
@@ -117,7 +117,7 @@ class Plant:
             return 1.0
         day, share = divmod(now / _DAY, 1)
         while len(self._days) < day + 2:
-            self._days.append(0.7 * self._days[-1] + self._skies.gauss(0, 0.7))
+            self._days.append(0.7 * self._days[-1] + self._weather_random.gauss(0, 0.7))
         level = self._days[int(day)] * (1 - share) + self._days[int(day) + 1] * share
         return max(1 + self.settings.weather * level, 0.0)
 

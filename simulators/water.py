@@ -42,7 +42,7 @@ class Coil:
         opening = math.sqrt(_AUTHORITY / (resistance - 1 + _AUTHORITY))
         return max(1 + math.log(opening, _RANGEABILITY), 0.0)
 
-    def chase(self, head: float, dt: float, stroke_time: float) -> None:
+    def modulate(self, head: float, dt: float, stroke_time: float) -> None:
         """Move the valve towards the position that meets its demand, within its stroke rate."""
         move = (self.position_for(head) - self.position) * -math.expm1(-dt / _VALVE_LOOP_TIME)
         self.position += min(max(move, -dt / stroke_time), dt / stroke_time)

@@ -32,7 +32,7 @@ class Wiring:
         self._motors = plant.before_step if driven else []
         self._site = site = plant.site
         self.sources: dict[str, Source] = {}
-        self.spoilers: dict[str, Callable[[float], float | None]] = {}
+        self.sensor_faults: dict[str, Callable[[float], float | None]] = {}
         """What a faulty sensor makes of its value. `None` is a broken wire."""
         for name, loop in site.loops.items():
             self._wire_loop(name, loop, plant.circuits[name])
@@ -56,7 +56,7 @@ class Wiring:
     def sensed(self, point: str) -> float | None:
         """Return what the sensor reads, with any fault that it has. A broken wire gives `None`."""
         value = self.value_of(point)
-        return self.spoilers[point](value) if point in self.spoilers else value
+        return self.sensor_faults[point](value) if point in self.sensor_faults else value
 
     def _wire(self, point: str | None, kind: Kind, source: Source) -> None:
         if point:

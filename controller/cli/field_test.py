@@ -65,7 +65,7 @@ def run_test(
     from controller.cli.service import messages_to_stderr, on_stop_signal
     from controller.daemon.runner import Daemon
     from controller.daemon.startup import started_daemon
-    from controller.field.readiness import look, obstacle
+    from controller.field.readiness import poll_once, why_not_ready
     from controller.field.test_runner import FieldTestRunner
     from drivers.clock import Clock, SystemClock
     from simulators.clock import VirtualClock
@@ -92,8 +92,8 @@ def run_test(
                 daemon = stack.enter_context(
                     started_daemon(site, clock, runner, label=label, source=source)
                 )
-            snapshot = await look(wired, clock)
-            if reason := obstacle(site, loop, daemon.engine.memory, snapshot, clock.wall()):
+            snapshot = await poll_once(wired, clock)
+            if reason := why_not_ready(site, loop, daemon.engine.memory, snapshot, clock.wall()):
                 raise RunError(f"Nothing was done: {reason}")
             runner.attach(daemon.engine, daemon.obey, daemon.stop)
             on_stop_signal(lambda: runner.abort("it was interrupted."))

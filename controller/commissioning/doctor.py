@@ -95,7 +95,7 @@ async def _device(site: Site, node: Node, check: PointCheck) -> AsyncIterator[Fi
     views = [f"{node.name}.{name}" for name in node.drive.reference.points] if node.drive else []
     for name, doubt in doubts.items():
         if doubt and not (name in views and any(not doubts[view] for view in views)):
-            mends = await check.mend(site.points[name], limits.get(name))
+            mends = await check.suggest_fixes(site.points[name], limits.get(name))
             yield _doubtful(site, name, doubt, mends)
     for name, pump in site.pumps.items():
         if pump.drive == node.name:

@@ -73,17 +73,19 @@ class PointCheck:
                 return reading, f"is an unlikely number, {raw:.6g}"
         return reading, None
 
-    async def mend(self, point: Point, ceiling: float | None) -> list[tuple[dict[str, Any], float]]:
+    async def suggest_fixes(
+        self, point: Point, ceiling: float | None
+    ) -> list[tuple[dict[str, Any], float]]:
         """Return each change of keys that makes the point read sensibly, and that reading."""
         found = []
-        for change in _slips(point):
+        for change in _likely_mistakes(point):
             reading, doubt = await self.judge(point.model_copy(update=change), ceiling)
             if reading.value is not None and not doubt:
                 found.append((change, reading.value))
         return [entry for entry in found if entry[1]] or found  # Any empty register reads zero.
 
 
-def _slips(point: Point) -> Iterator[dict[str, Any]]:
+def _likely_mistakes(point: Point) -> Iterator[dict[str, Any]]:
     """Yield the changes of keys that would undo the usual mistakes, the likeliest first."""
     if point.size > 1:
         words = {"word_order": _OTHER_ORDER[point.word_order]}

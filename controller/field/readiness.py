@@ -29,14 +29,16 @@ def require_testable(site: Site, name: str) -> None:
         raise InputError(f"{site.path}: loop.{name} has no drive, so its speed cannot be varied.")
 
 
-async def look(site: Site, clock: Clock) -> Snapshot:
+async def poll_once(site: Site, clock: Clock) -> Snapshot:
     """Open the buses, poll them once and return the readings."""
     buses = Fieldbus(site, clock)
     async with buses.running():
         return await buses.poll(_PATIENCE, any_age=True)
 
 
-def obstacle(site: Site, name: str, memory: Memory, snapshot: Snapshot, time: float) -> str | None:
+def why_not_ready(
+    site: Site, name: str, memory: Memory, snapshot: Snapshot, time: float
+) -> str | None:
     """Return why the loop cannot be tested now, or `None` if it can.
 
     The daemon's first cycle is worked out on a copy of `memory`, to see what it would change.

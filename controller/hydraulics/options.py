@@ -54,7 +54,9 @@ class OptionResult:
         )
 
 
-def weigh(model: LoopModel, options: Options, flow: Array, seconds: Array) -> list[OptionResult]:
+def compare_options(
+    model: LoopModel, options: Options, flow: Array, seconds: Array
+) -> list[OptionResult]:
     """Return each option's result for a year with `seconds` at each `flow`.
 
     At no flow the pumps are off. Raise `InputError` if the baseline has no result.

@@ -31,7 +31,7 @@ def init(
     rtu_over_tcp: RtuOverTcp = False,
 ) -> None:
     """Write a commented site file to start from, in observe mode."""
-    from controller.commissioning.starter import starter_site
+    from controller.commissioning.first_site import first_site
     from drivers.catalogue import built_in_profiles
 
     profiles = {name: profile for name, (profile, _) in built_in_profiles().items()}
@@ -42,7 +42,7 @@ def init(
             raise InputError(f'--{flag}: no {flag} profile "{name}". {suggest(name, choices)}')
     path = path / "site.toml" if path.is_dir() else path
     line = bus_at(connect, rtu_over_tcp, baud=baud, parity=parity, stop_bits=stop_bits)
-    text = starter_site(path.name, line, drive, meter, units)
+    text = first_site(path.name, line, drive, meter, units)
     if path.exists():
         raise InputError(f"{path}: exists already, and is left as it is. Name another file.")
     try:

@@ -54,7 +54,7 @@ def options(
 ) -> None:
     """Weigh ways to run a loop: a year's energy, cost and payback."""
     from controller.hydraulics.models import LoopModel
-    from controller.hydraulics.options import weigh
+    from controller.hydraulics.options import compare_options
     from controller.verify.load_profile import from_bins, from_observations
     from controller.verify.sources import observe
     from drivers.catalogue import load_site
@@ -81,7 +81,7 @@ def options(
         )
     else:
         profile = from_bins(settings, model)
-    outcomes = weigh(model, settings, profile.flow, profile.seconds)
+    outcomes = compare_options(model, settings, profile.flow, profile.seconds)
     notes = [*profile.notes, *model.assumptions]
     if json:
         hours = float(profile.seconds[profile.flow > 0].sum() / 3600)

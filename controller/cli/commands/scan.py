@@ -90,7 +90,7 @@ def _unit_ids(text: str) -> list[int]:
 
 
 def _show(found: "Sequence[Found]", json: bool) -> None:
-    from controller.commissioning.starter import bus_lines
+    from controller.commissioning.first_site import bus_lines
 
     if json:
         line = {"baud", "parity", "stop_bits"}

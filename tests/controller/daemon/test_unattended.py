@@ -44,11 +44,11 @@ def test_a_broken_wire_holds_falls_back_and_returns_without_a_bump(tmp_path, poi
 def test_a_pressure_that_ignores_the_pump_is_frozen_and_the_speed_goes_back(tmp_path):
     bench = settled(tmp_path, SITE.replace('then = "85 %"', 'then = "hold"'))
     before = bench.rows[-1]["p1.command"]
-    bench.simulator.wiring.spoilers["io.dp"] = lambda value: 28 * FT_OF_WATER
+    bench.simulator.wiring.sensor_faults["io.dp"] = lambda value: 28 * FT_OF_WATER
     row = bench.run(90)
     assert (row["chw.pressure"], quality(bench, "io.dp")) == (None, "frozen")
     assert row["p1.command"] == pytest.approx(before, abs=0.02)
-    del bench.simulator.wiring.spoilers["io.dp"]
+    del bench.simulator.wiring.sensor_faults["io.dp"]
     assert bench.run(60)["chw.pressure"] == SETPOINT
 
 

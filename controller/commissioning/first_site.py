@@ -14,7 +14,7 @@ _STAND_INS = {
 _NAMES = ("rpm", "hertz", "flow", "head", "shutoff", "rating", "setpoint")
 
 
-def starter_site(file: str, bus: Bus, drive: str, meter: str, units: System) -> str:
+def first_site(file: str, bus: Bus, drive: str, meter: str, units: System) -> str:
     """Return the text of a first site file, with example pump data for the user to replace."""
     template = Template(Path(__file__).with_name("starter.toml").read_text(encoding="utf-8"))
     *values, low, high = _STAND_INS[units]
