@@ -136,7 +136,9 @@ class Wiring:
         node = site.devices[pump.power.partition(".")[0]]
         for point, spec in node.points.items():
             if spec.kind is Kind.ENERGY:
-                self._wire(f"{node.name}.{point}", Kind.ENERGY, lambda: actual.energy)
+                self._wire(
+                    f"{node.name}.{point}", Kind.ENERGY, lambda: sum(p.energy for p in metered)
+                )
 
     def _device(self, node: Node) -> VirtualDevice:
         device = self._drive(node) if node.drive else VirtualDevice(node.max_registers)

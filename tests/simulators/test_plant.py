@@ -1,6 +1,6 @@
 import pytest
 
-from harness.plants import epanet_site
+from harness.plants import epanet_site, plant, pump
 from harness.rig import FT, GPM, HP, SITE, Bench, site_of
 from simulators.clock import VirtualClock
 from simulators.plant import Plant
@@ -58,3 +58,11 @@ def test_the_hydraulics_match_epanet(tmp_path, reference_table):
         circuit.solve()
         expected = [float(row["flow_lps"]) / 1000, float(row["head_m"])]
         assert [circuit.flow, circuit.head] == pytest.approx(expected, rel=0.001), row
+
+
+def test_a_shared_meter_counts_the_energy_of_all_its_pumps(tmp_path):
+    second = pump(2).replace("[pump.p2]\n", '[pump.p2]\npower = "meter1.power"\n')
+    bench = plant(tmp_path, more=second, load=90)
+    first, last = bench.run(100), bench.run(1800)
+    drawn = sum(bench.series("meter1.power", 100))
+    assert last["meter1.energy"] - first["meter1.energy"] == pytest.approx(drawn, rel=0.05)
