@@ -1,6 +1,7 @@
 """Copies a log, also while a daemon writes it."""
 
 import sqlite3
+import uuid
 from contextlib import closing
 from pathlib import Path
 
@@ -17,7 +18,7 @@ def back_up(path: Path, target: Path) -> None:
         raise InputError(f"{target}: exists already. Name a new file, or a folder.")
     if not target.parent.is_dir():
         raise InputError(f"{target.parent}: no such folder. Make it, or name another.")
-    draft = target.with_name(f"{target.name}.part")
+    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.part")
     with connected(path) as connection:
         source = connection.connection.driver_connection
         assert source is not None, "the connection is open"

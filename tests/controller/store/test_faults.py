@@ -177,11 +177,15 @@ def test_a_clock_set_years_ahead_prunes_nothing_recent(tmp_path, by_hand):
 def test_a_backup_of_a_live_log_is_whole_and_overwrites_nothing(site, by_hand, pumpd, tmp_path):
     with new_run(site, NOON) as log:
         write(log, 1, 2, 3)
+        (tmp_path / "copy.sqlite.part").write_text("someone's own file")
         assert pumpd("backup", site.database, tmp_path / "copy.sqlite").code == 0
         write(log, 4)
         code, _, err = pumpd("backup", site.database, tmp_path / "copy.sqlite")
     assert (code, "exists already" in err) == (2, True)
-    assert [path.name for path in tmp_path.glob("copy*")] == ["copy.sqlite"]
+    assert sorted(path.name for path in tmp_path.glob("copy*")) == [
+        "copy.sqlite",
+        "copy.sqlite.part",
+    ]
     assert query(tmp_path / "copy.sqlite") == [1, 2, 3]
 
 
