@@ -51,6 +51,14 @@ class Observations:
     load: Array | None = None
     """What a saving is adjusted for, if that is not flow."""
     load_kind: Kind = Kind.NUMBER
+    temperature: Array | None = None
+    """Outdoors. It is in kelvin if `temperature_kind` says so, and otherwise as it was logged."""
+    temperature_kind: Kind = Kind.NUMBER
+    other_powers: Array | None = None
+    """The source's other powers, which are not counted: a column for each of `other_names`."""
+    other_names: Sequence[str] = ()
+    other_flows: int = 0
+    """How many flows the source holds besides `flow`."""
     running: NDArray[np.int64] | None = None
     """Which of the loop's pumps turn, a bit for each."""
     periodic: bool = True

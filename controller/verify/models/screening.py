@@ -29,7 +29,7 @@ _SPIKE = 20
 
 def screen(observed: Observations) -> Observations:
     """Return the rows in which the pump runs steadily, and all its readings are good."""
-    rows = _without_spikes(observed)
+    rows = without_spikes(observed)
     needed = [values for values in (rows.power, rows.speed, rows.flow) if values is not None]
     level = rows.power if rows.speed is None else rows.speed
     highest, most = top(level), top(rows.power)
@@ -69,7 +69,7 @@ def top(values: Array) -> float:
     return float(positive[np.searchsorted(total, 0.95 * total[-1])])
 
 
-def _without_spikes(rows: Observations) -> Observations:
+def without_spikes(rows: Observations) -> Observations:
     """Replace readings far above the rest by NaN.
 
     Keep those that come from a pump that seldom runs, while it is running.
