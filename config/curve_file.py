@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 
 from config.errors import InputError
 from config.headings import Spelt, spelt, unit_in
@@ -17,11 +18,17 @@ _COLUMNS = {
     "flow": (r"flow|capacity|\bq\b|gpm|durchfluss|förderstrom", (Kind.FLOW,)),
     "head": (r"head|\bh\b|tdh|\bdp\b|pressure|höhe", (Kind.HEAD, Kind.PRESSURE)),
 }
+_LONGEST = 1_000_000
 _EXAMPLE = 'Write headings such as "flow (gpm)", "head (ft)" and "efficiency (%)".'
 
 
 def curve_rows(text: str, file: str) -> list[dict[str, str]]:
     """Raises `InputError` if the columns or their units are unclear."""
+    if len(text) > _LONGEST:
+        raise InputError(
+            f"{file}: longer than the limit of {_LONGEST} characters for a curve. "
+            "Check that it is the right file, or keep fewer rows."
+        )
     separator = next((mark for mark in "\t;" if text.count(mark) > 2), ",")
     try:
         table = [
@@ -39,6 +46,7 @@ def curve_rows(text: str, file: str) -> list[dict[str, str]]:
     raise InputError(f"{file}: no line names both a flow and a head column. {_EXAMPLE}")
 
 
+@lru_cache(1000)
 def _key(heading: str) -> str | None:
     name = re.split(r"[(\[]", heading.lower().replace("_", " "))[0]
     return next((key for key, (pattern, _) in _COLUMNS.items() if re.search(pattern, name)), None)

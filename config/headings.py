@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container
+from functools import lru_cache
 from typing import NamedTuple
 
 from config.units import Kind, Unit, parse_unit
@@ -16,6 +17,7 @@ class Spelt(NamedTuple):
     unit: Unit
 
 
+@lru_cache(10_000)
 def spelt(text: str) -> Spelt | None:
     """The unit that is the whole of `text`, in brackets or not."""
     text = text.strip("()[]{} ")

@@ -2,19 +2,21 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from config.curve_file import curve_rows
+from config.attachments import Attachments
 from config.errors import InputError, suggest
+from config.limits import check_count, check_counts
 from config.network import Bus
 from config.points import Point
-from config.profile import Profile, parse_profile
 from config.rules import check_site
-from config.schema import BAD, FileFaults, parse_toml, rule, validate
+from config.schema import BAD, FileFaults, rule, validate
 from config.site import Node, Settings, Site, SiteFile, Source
 from config.text import decode, is_database, read_bytes
+from config.toml_text import parse_toml
 from config.units import WATER_DENSITY
 
 SIZE_LIMIT = 8 * 2**20
@@ -45,31 +47,23 @@ def restore_site(source: Source, path: Path) -> Site:
 def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
     data = parse_toml(text, str(path))
     faults = FileFaults(str(path))
-    attachments: dict[str, str] = {}
-    profiles: dict[str, Profile] = {}
-
-    def attach(name: str) -> str:
-        attachments[name] = fetch(name)
-        return attachments[name]
+    attachments = Attachments(fetch)
 
     def profile(name: str | None, key: str) -> Any:
         with rule():
-            try:
-                if name is not None and name not in profiles:
-                    profiles[name] = parse_profile(attach(name), name)
-            except InputError as error:
-                for line in error.args:
-                    faults.add(key, line)
-            else:
-                return None if name is None else profiles[name]
+            found = attachments.profile(name) if name else None
+            if not isinstance(found, InputError):
+                return found
+            for line in found.args:
+                faults.add(key, line)
         return BAD
 
-    _read_curve_files(data, attach, faults)
+    _read_curve_files(data, attachments, faults)
     for key, device in _tables(data, "device"):
         _place_objects(device)
         name = device.get("profile")
         if name and isinstance(name, str) and profile(name, f"{key}.profile") is not BAD:
-            _expand_likes(device, key, parse_toml(attachments[name], name)["points"], faults)
+            _expand_likes(device, key, attachments.typed_points(name), faults)
     density = _density(data)
     file = validate(SiteFile, data, faults, density)
     devices: Any = BAD
@@ -78,7 +72,7 @@ def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
             name: Node(name, device, profile(device.profile, f"device.{name}.profile"))
             for name, device in file.device.items()
         }
-    source = Source(text, attachments)
+    source = Source(text, attachments.texts)
     site = Site(
         path,
         source,
@@ -93,6 +87,7 @@ def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
         file.modbus_server,
         file.campaign,
     )
+    check_counts(site)
     check_site(site, density, faults)
     if not faults.lines and not (site.devices or site.pumps):
         raise InputError(f"{path}: has no devices and no pumps. Start from an example site file.")
@@ -104,22 +99,24 @@ def _anchored(bus: Bus, site: Path) -> Bus:
     """A serial port's relative path starts at the site file, as every other path does."""
     if bus.serial is None or os.name != "posix":
         return bus
-    return bus.model_copy(update={"serial": str(site.parent / Path(bus.serial).expanduser())})
+    port = Path(bus.serial)
+    with suppress(RuntimeError):  # An unknown home folder. Opening the port will say so.
+        port = port.expanduser()
+    return bus.model_copy(update={"serial": str(site.parent / port)})
 
 
-def _read_curve_files(
-    data: dict[str, Any], attach: Callable[[str], str], faults: FileFaults
-) -> None:
+def _read_curve_files(data: dict[str, Any], attachments: Attachments, faults: FileFaults) -> None:
+    total = 0
     for key, pump in _tables(data, "pump"):
         if not isinstance(pump.get("curve"), str):
             continue
-        name, pump["curve"] = pump["curve"], []
-        try:
-            if not name.lower().endswith((".csv", ".tsv", ".txt")):
-                raise InputError(f'"{name}" is not a CSV file. Name one, or list the rows.')
-            pump["curve"] = curve_rows(attach(name), name)
-        except InputError as error:
-            faults.add(f"{key}.curve", str(error))
+        rows = attachments.curve(pump["curve"])
+        if isinstance(rows, InputError):
+            faults.add(f"{key}.curve", str(rows))
+            rows = []
+        pump["curve"] = rows
+        total += len(rows)
+        check_count("curve rows", total, faults.file)
 
 
 def _tables(data: dict[str, Any], kind: str) -> list[tuple[str, dict[str, Any]]]:

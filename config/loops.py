@@ -307,8 +307,9 @@ def _check_loads(reset: Reset, key: str, faults: FileFaults) -> None:
         if len(set(reset.valves)) < len(reset.valves):
             faults.add(f"{key}.valves", "a valve is listed twice. To weigh one, use importance.")
     with rule():
+        loads = set(reset.loads)
         for name in reset.importance:
-            if name not in reset.loads:
+            if name not in loads:
                 faults.add(
                     f"{key}.importance",
                     f'"{name}" is not one of this reset\'s points. {suggest(name, reset.loads)}',

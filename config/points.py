@@ -32,7 +32,7 @@ def _unit(text: Any) -> Unit:
 
 
 def _object(text: Any) -> tuple[str, int]:
-    match = re.fullmatch(r"([A-Za-z][A-Za-z _-]*?)[\s,:]*(\d{1,7})", str(text).strip())
+    match = re.fullmatch(r"([A-Za-z][A-Za-z _-]*+)[\s,:]*+(\d{1,7})", str(text).strip())
     spelt = re.sub("[ _-]", "", match[1]).lower() if match else ""
     for kind, short in _OBJECT_TYPES.items():
         if match and spelt in (kind.replace("-", ""), short) and int(match[2]) < 2**22 - 1:

@@ -8,7 +8,8 @@ from pydantic import Field
 from config.errors import suggest
 from config.fields import Delay, Flag, Name, Speed, Word, example
 from config.points import Block, Point, check_blocks, check_point
-from config.schema import FileFaults, Table, parse_toml, rule, validate
+from config.schema import FileFaults, Table, rule, validate
+from config.toml_text import parse_toml
 from config.units import SPEED_KINDS, WATER_DENSITY, Kind
 
 Confidence = Literal["two sources", "one source", "recalled"]

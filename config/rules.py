@@ -1,6 +1,7 @@
 """The rules that span tables: names that must exist, and values that must agree."""
 
 import ipaddress
+from collections.abc import Collection
 
 from config.access import SERVER_REQUESTS
 from config.errors import suggest
@@ -212,14 +213,15 @@ def _check_simulation(site: Site, faults: FileFaults) -> None:
         for name, value in site.simulation.points.items():
             check_point_name(site, name, [value.kind], "simulation.points", faults)
     with rule():
-        drives = [name for name, node in site.devices.items() if node.drive]
+        drives = {name: node for name, node in site.devices.items() if node.drive}
+        names: dict[str, Collection[str]]
         names = {"bus": site.buses, "drive": drives, "point": site.points}
         names |= {"pump": site.pumps, "loop": site.loops}
+        names["device or bus"] = {**site.devices, **site.buses}
         for number, fault in enumerate(site.simulation.faults, 1):
             what = TARGETS[fault.kind]
-            choices = list(names.get(what, [*site.devices, *site.buses]))
-            if fault.target not in choices:
-                remedy = suggest(fault.target, choices)
+            if fault.target not in names[what]:
+                remedy = suggest(fault.target, names[what])
                 faults.add(
                     f"simulation.faults[{number}].target", f'no {what} "{fault.target}". {remedy}'
                 )

@@ -37,7 +37,7 @@ def _days(text: str) -> list[int]:
         first, _, last = part.partition("-")
         start = _day(first)
         days += [(start + n) % 7 for n in range((_day(last or first) - start) % 7 + 1)]
-    return days
+    return list(dict.fromkeys(days))
 
 
 def _seconds(hour: str, minute: str) -> int:

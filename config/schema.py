@@ -5,7 +5,6 @@ placeholder where each bad value stood, so that the rules between keys can still
 """
 
 import re
-import tomllib
 import types
 import typing
 from collections.abc import Iterator
@@ -25,7 +24,10 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from config.errors import InputError, closest, suggest
+from config.toml_text import parse_toml as parse_toml
 from config.units import WATER_DENSITY
+
+MOST_FAULTS = 100
 
 
 class UndecidableError(Exception):
@@ -74,11 +76,20 @@ class FileFaults:
     lines: list[str] = field(default_factory=list)
 
     def add(self, key: str, message: str) -> None:
-        self.lines.append(f"{self.file}: {key}: {message}")
+        """Note a fault. Raise those so far if there are too many to be worth looking on."""
+        if len(self.lines) >= MOST_FAULTS:
+            more = f"{self.file}: may have more faults. Correct these, and check it again."
+            raise InputError(*dict.fromkeys(self.lines), more)
+        self.lines.append(f"{self.file}: {_shortened(key)}: {_shortened(message)}")
 
     def raise_any(self) -> None:
         if self.lines:
             raise InputError(*dict.fromkeys(self.lines))
+
+
+def _shortened(text: str) -> str:
+    """Cut the middle out of an endless text. Its place and its remedy stand at the ends."""
+    return text if len(text) <= 1200 else f"{text[:300]} ... {text[-300:]}"
 
 
 class Table(BaseModel):
@@ -122,38 +133,9 @@ def validate(model: type[T], data: dict[str, Any], faults: FileFaults, density: 
     try:
         return model.model_validate(data, context=Context(density))
     except ValidationError as error:
-        for key, message in _worded(model, error.errors()):
+        for key, message in _worded(model, error.errors(include_url=False)[: 3 * MOST_FAULTS]):
             faults.add(key, message)
     return model.model_validate(data, context=Context(density, salvaging=True))
-
-
-def parse_toml(text: str, file: str) -> dict[str, Any]:
-    """The TOML in `text`. A syntax error is shown with its line and its likely cause."""
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{file}: brackets are nested too deeply. Is it the right file?") from None
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        if place is None:
-            raise InputError(f"{file}: {error}. Close the open quote or bracket.") from None
-        line = text.split("\n")[int(place[1]) - 1].strip()
-        cause = str(error)[: place.start()]
-        raise InputError(
-            f"{file}: line {place[1]}: {cause}, in `{line[:100]}`. {_syntax_remedy(line, cause)}"
-        ) from None
-
-
-def _syntax_remedy(line: str, cause: str) -> str:
-    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
-        return 'Replace the curly quotes with straight ones (").'
-    if re.search("[\u00a0\u200b\u202f]", line):
-        return "The line holds a no-break or zero-width space. Type it again."
-    if "\\" in line:
-        return "Put a Windows path in single quotes: 'C:\\logs\\plant.sqlite'."
-    if "twice" in cause or "overwrite" in cause:
-        return "Remove one of the two."
-    return 'Write key = value, with text and quantities in quotes: setpoint = "30 ft".'
 
 
 _EXPECTED = {

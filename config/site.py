@@ -21,14 +21,14 @@ from config.options import Options
 from config.points import Block, Point
 from config.profile import DriveMap, Profile
 from config.pumps import Pump
-from config.schema import Table
+from config.schema import Table, UndecidableError
 from config.simulation import Simulation
 from config.units import GRAVITY, WATER_DENSITY, Kind
 
 
 def check_timezone(name: str) -> str:
     try:
-        ZoneInfo(name)
+        ZoneInfo(name if len(name) < 100 else "")  # Each "/" would take it one import deeper.
     except (KeyError, ValueError, OSError):
         likely = closest(name, available_timezones()) or "Europe/Berlin"
         raise ValueError(f'no time zone "{name}". Write, for example, "{likely}".') from None
@@ -129,7 +129,13 @@ class Site:
 
     @property
     def database(self) -> Path:
-        return self.path.parent / Path(self.settings.database).expanduser()
+        try:
+            return self.path.parent / Path(self.settings.database).expanduser()
+        except RuntimeError:
+            raise InputError(
+                f'{self.path}: site.database: "{self.settings.database}" starts at an unknown '
+                "home folder. Write the path in full."
+            ) from None
 
     @property
     def controls(self) -> bool:
@@ -172,6 +178,10 @@ class Site:
 
     def power_point(self, pump: Pump) -> str | None:
         """Where a pump's kW comes from: the point that it names, or else its drive."""
+        if (pump.drive and pump.drive not in self.devices) or (
+            pump.power and pump.power not in self.points
+        ):
+            raise UndecidableError  # Only while the site is being checked.
         drive = self.devices[pump.drive].drive if pump.drive else None
         point = pump.power or (f"{pump.drive}.{drive.power}" if drive and drive.power else None)
         relative = point is not None and self.points[point].kind is Kind.RATIO

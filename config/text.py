@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_RETURNS_AND_FEED = re.compile(r"\r(?<!\r\r)\r*+\n")  # Tried only at the start of a run.
 _OTHER_ALPHABETS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -47,7 +48,7 @@ def _code_page(data: bytes) -> str:
 def decode(data: bytes) -> str:
     """The text, with no byte-order mark, and with every line ending in a line feed alone."""
     text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+    return _RETURNS_AND_FEED.sub("\n", text).replace("\r", "\n") if "\r" in text else text
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -5,10 +5,11 @@ Pint supplies factors and dimensions. The spellings are listed here, because a p
 """
 
 import math
+import operator
 import re
 import unicodedata
 from enum import Enum
-from functools import cache
+from functools import cache, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -163,12 +164,26 @@ def parse_unit(text: str) -> Unit:
     if spelling in ["°c", "degc", "°f", "degf", "*f"]:
         zero, one = (registry.Quantity(n, _EXPRESSIONS[spelling]).m_as("K") for n in (0.0, 1.0))
         return Unit(Kind.TEMPERATURE, one - zero, zero)
-    if not any(_EXPRESSIONS[word].startswith("deg") for word in words):
-        unit = registry.parse_expression("/".join(f"({_EXPRESSIONS[word]})" for word in words))
-        for kind in Kind:
-            if kind is not Kind.NUMBER and unit.is_compatible_with(kind.si):
-                return Unit(kind, float(unit.m_as(kind.si)))
+    expressions = tuple(_EXPRESSIONS[word] for word in words)
+    if not any(e.startswith("deg") for e in expressions) and (unit := _quotient(expressions)):
+        return unit
     raise ValueError(f'"{text}" is not a known unit.')
+
+
+@cache
+def _quotient(expressions: tuple[str, ...]) -> Unit | None:
+    """Return the first of Pint's `expressions` divided by the others, if that is of any `Kind`."""
+    dimensions = reduce(operator.truediv, map(_dimensions, expressions))
+    for kind in Kind:
+        if kind is not Kind.NUMBER and dimensions == _dimensions(kind.si):
+            unit = _registry().parse_expression("/".join(f"({e})" for e in expressions))
+            return Unit(kind, float(unit.m_as(kind.si)))
+    return None
+
+
+@cache
+def _dimensions(expression: str) -> Any:
+    return _registry().parse_expression(expression).dimensionality
 
 
 @cache
@@ -216,6 +231,8 @@ def parse_quantity(text: object, *kinds: Kind, density: float = WATER_DENSITY) -
     value = unit.to_si(float(digits.replace(" ", "").replace(",", ".")))
     if not math.isfinite(value) or abs(value) > 1e18:
         raise ValueError(f'"{text}" is too large. {advice}')
+    if abs(value) < 1e-18:  # Its square, or a division by it, would overflow.
+        value = 0.0
     for kind in kinds or (unit.kind,):
         if factor := conversion(unit.kind, kind, density):
             return Quantity(value * factor, kind)

@@ -20,6 +20,7 @@ _FORMATS = {
     "f32": ">f",
     "f64": ">d",
 }
+_LARGEST_F16 = 65504.0
 
 # NAMUR NE43 measures from 3.8 to 20.5 mA and signals failure at 3.6 and 21 mA. These limits lie
 # in the gaps: 3.7 and 20.75 mA, as shares of the span, so that they serve 2-10 V as well.
@@ -111,8 +112,10 @@ def encode(point: Point, value: float) -> int:
         share = min(max(share, 0.0), 1.0)
         value = point.signal[0].value + share * (point.signal[1].value - point.signal[0].value)
     raw = (point.unit.from_si(value) - point.offset) / point.scale
-    if point.type != "f16":
+    if point.type == "f16":
+        raw = min(max(raw, -_LARGEST_F16), _LARGEST_F16)
+    else:
         low = -0x8000 if point.type == "i16" else 0
-        raw = min(max(round(raw), low), low + 0xFFFF)
+        raw = round(min(max(raw, low), low + 0xFFFF))
     data = struct.pack(_FORMATS[point.type], raw)
     return int.from_bytes(data, "big" if point.byte_order == "high-first" else "little")

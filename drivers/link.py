@@ -92,7 +92,24 @@ def make_client(bus: Bus, tap: Callable[[bool, bytes], bytes]) -> Client:
             reconnect_delay=0,
         )
     client.set_max_no_responses(10**9)  # Or one dead unit would close the bus for all.
+    _drop_garbled_frames(client)
     return client
+
+
+def _drop_garbled_frames(client: Client) -> None:
+    """Have a frame that cannot be decoded count as silence.
+
+    pymodbus would raise into the event loop, which prints a traceback for each such frame.
+    """
+    receive = client.ctx.callback_data
+
+    def receive_or_drop(data: bytes, addr: tuple[object, ...] | None = None) -> int:
+        try:
+            return receive(data, addr)
+        except Exception:  # Its decoders raise their own errors, struct.error and IndexError.
+            return len(data)
+
+    client.ctx.callback_data = receive_or_drop  # type: ignore[method-assign]
 
 
 class Link:

@@ -1,8 +1,10 @@
 """Groups a device's points into as few read requests as it will accept."""
 
-from collections.abc import Sequence
+from bisect import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 from config.points import Point, TableName
 from config.site import Node
@@ -49,24 +51,31 @@ def plan(node: Node) -> list[Request]:
     """
     entries = [(f"{node.name}.{name}", point) for name, point in node.points.items()]
     entries.sort(key=lambda entry: (entry[1].every or 0.0, entry[1].table, entry[1].address))
-    requests: list[Request] = []
-    for entry in entries:
-        if requests and _can_join(node, requests[-1], entry[1]):
-            requests[-1] = Request(node.name, [*requests[-1].points, entry])
-        else:
-            requests.append(Request(node.name, [entry]))
-    return requests
+    reaches = {table: _reach(node, table) for table in {point.table for _, point in entries}}
+    groups: list[list[tuple[str, Point]]] = []
+    end = 0
+    for name, point in entries:
+        if not (groups and _can_join(node, groups[-1], reaches[point.table](end), point)):
+            groups.append([])
+            end = 0
+        groups[-1].append((name, point))
+        end = max(end, point.address + point.size)
+    return [Request(node.name, group) for group in groups]
 
 
-def _can_join(node: Node, request: Request, point: Point) -> bool:
-    if (request.table, request.every) != (point.table, point.every or 0.0):
+def _reach(node: Node, table: TableName) -> Callable[[int], int]:
+    """Return a function from where a request ends to the last address at which it can go on."""
+    blocks = sorted((block.first, block.last) for block in node.blocks if block.table == table)
+    firsts = [first for first, _ in blocks]
+    furthest = list(accumulate((last + 1 for _, last in blocks), max, initial=0))
+    return lambda end: max(end, furthest[bisect(firsts, end)])
+
+
+def _can_join(node: Node, group: Sequence[tuple[str, Point]], reach: int, point: Point) -> bool:
+    first = group[0][1]
+    if (first.table, first.every) != (point.table, point.every):
         return False
     if point.object:
-        return len(request.points) < _MAX_OBJECTS
-    end = request.address + request.count
+        return len(group) < _MAX_OBJECTS
     limit = _MAX_BITS if point.is_bit else node.max_registers
-    bridged = point.address <= end or any(
-        block.table == point.table and block.first <= end and point.address - 1 <= block.last
-        for block in node.blocks
-    )
-    return bridged and point.address + point.size - request.address <= limit
+    return point.address <= reach and point.address + point.size - first.address <= limit

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from config.points import Point
-from drivers.codec import decode
+from drivers.codec import decode, encode
 from drivers.reading import Quality
 from simulators.encoder import encode_raw
 
@@ -82,3 +82,10 @@ def test_the_simulators_encoder_and_the_decoder_agree(data, word_order, byte_ord
     number = data.draw(numbers[kind])
     spec = point(type=f"{kind}{bits}", word_order=word_order, byte_order=byte_order)
     assert decode(spec, encode_raw(spec, number)).value == float(number)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scale", "register"), [("u16", 1e-320, 0xFFFF), ("f16", 1e-9, 0x7BFF)]
+)
+def test_an_output_beyond_its_register_gives_the_largest_number(kind, scale, register):
+    assert encode(point(type=kind, scale=scale, unit="%"), 0.5) == register

@@ -165,3 +165,12 @@ async def test_frames_match_those_printed_in_manuals(reference):
                 values = [number] if function == 6 else struct.unpack(f">{number}H", frame[7:-2])
                 await link.write(unit, function, address, values)
     assert [data for _, data in heard] == usable != []
+
+
+@pytest.mark.parametrize("pdu", ["03 04 0001", "63 00", "18 0001"])
+async def test_a_reply_that_cannot_be_decoded_is_silence_and_raises_nowhere_else(pdu):
+    raised, replies = [], [bytes.fromhex("03 02 0007"), bytes.fromhex(pdu)]
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: raised.append(context))
+    async with peer("tcp", lambda *_: replies.pop(), timeout="200 ms") as (link, _):
+        assert [await outcome(link.read(1, "holding", 7, 1)) for _ in "12"] == [NoReplyError, [7]]
+    assert not raised

@@ -33,6 +33,7 @@ _DATE = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)()(\d\d)(\d\d)")
 _A_YEARS_JUMP = 300
+LAST_YEAR = 2200
 
 
 def _month(name: str) -> int:
@@ -57,7 +58,7 @@ def readings(text: str) -> dict[Order, date]:
         parts = dict(zip(order, (first, second, third), strict=True))
         try:
             year, month = int(parts["y"]), _month(parts["m"]) or int(parts["m"])
-            if len(parts["y"]) == 2 or 1899 <= year <= 2200:
+            if len(parts["y"]) == 2 or 1899 <= year <= LAST_YEAR:
                 century = 0 if year > 99 else 2000 if year < 80 else 1900
                 found[order] = date(century + year, month, int(parts["d"]))
         except ValueError:

@@ -1,6 +1,6 @@
 """Puts wall-clock times on one steady clock, across offsets and daylight saving."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -12,6 +12,7 @@ from controller.verify.trends.values import Stretch
 
 _HOUR = 3600.0
 _QUARTER = 900.0
+_MOST_AUTUMNS = 100
 _AUTUMN_MONTHS = (3, 4, 9, 10, 11)  # In either hemisphere.
 
 
@@ -34,8 +35,16 @@ def steady_times(
             f"{place}: some times state their zone and some do not, so they cannot be lined up. "
             "Give the zone of the others with --timezone, such as --timezone Europe/Berlin."
         )
+    repeated: set[float] = set()
+    for hour in (hour for stretch in stretches for hour in _repeated_hours(stretch)):
+        repeated.add(hour)
+        if len(repeated) > _MOST_AUTUMNS:
+            raise InputError(
+                f"{place}: over {_MOST_AUTUMNS} hours come twice, which daylight saving cannot "
+                "explain. Export each time once, or give the zone with --timezone."
+            )
     times = [stretch.wall.copy() for stretch in stretches]
-    for start in sorted({hour for stretch in stretches for hour in _repeated_hours(stretch)}):
+    for start in sorted(repeated):
         day = datetime.fromtimestamp(start, UTC)
         notes.append(f"The hour from {day:%H:%M on %Y-%m-%d} repeats, as daylight saving ends.")
         for stretch, time in zip(stretches, times, strict=True):
@@ -44,24 +53,25 @@ def steady_times(
     return times, UTC
 
 
-def _repeated_hours(stretch: Stretch) -> list[float]:
+def _repeated_hours(stretch: Stretch) -> Iterator[float]:
     """The hours on an autumn Sunday's night that come twice with new values, unlike a paste."""
     wall = stretch.wall
     again = np.flatnonzero(wall[1:] <= np.maximum.accumulate(wall)[:-1]) + 1
     hours = set(np.unique(wall[again] // _HOUR * _HOUR).tolist())
-    found = []
+    order = np.argsort(wall if hours else wall[:0], kind="stable")
+    in_order = wall[order]
     for start in hours:
         moment = datetime.fromtimestamp(start, UTC)
         if moment.weekday() == 6 and moment.hour < 4 and moment.month in _AUTUMN_MONTHS:
-            within = (wall >= start) & (wall < start + _HOUR)
-            second = _second_pass(wall, within)
+            first, last = np.searchsorted(in_order, [start, start + _HOUR])
+            rows = np.sort(order[first:last])
+            second = _second_pass(wall[rows], np.ones(len(rows), dtype=bool))
             passes = [
                 set(zip(wall[r], np.nan_to_num(stretch.value[r]), strict=True))
-                for r in (within & ~second, second)
+                for r in (rows[~second], rows[second])
             ]
             if passes[1] - passes[0] and not {start - _HOUR, start + _HOUR} <= hours:
-                found.append(start)
-    return found
+                yield start
 
 
 def _second_pass(wall: Array, within: Mask) -> Mask:

@@ -10,7 +10,7 @@ import polars as pl
 from config.errors import InputError
 from config.headings import Spelt, spelt, without_unit
 from controller.verify.trends.numbers import is_number, stands_for_a_number
-from controller.verify.trends.sheets import Sheet
+from controller.verify.trends.sheets import COLUMN_LIMIT, Sheet
 from controller.verify.trends.times import shape
 
 TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I)
@@ -18,6 +18,8 @@ _PROCESSING = re.compile(r"(?i)avg|smp|min|max|tot|std|average|mean|-+|=+")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 5000
 _HEADER_ROWS = 5
+_MOST_TABLES = 750
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,7}(?:[.,][0-9]+)?(?:e[-+][0-9]+)?")
 
 Cells = Sequence[str | None]
 
@@ -42,20 +44,31 @@ class TrendTable:
     body: pl.DataFrame
 
 
-def tables(sheet: Sheet) -> Iterator[TrendTable]:
-    """One table, or more if a later header, as from a paste, differs from the first."""
-    cells = sheet.cells
-    while table := _table(sheet, cells):
-        cut = _next_header(table)
-        yield _checked(replace(table, body=table.body[:cut]))
-        if cut is None:
-            return
-        cells = table.body[cut:]
+def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
+    """Yield the tables of a file. A later header that differs, as from a paste, starts one."""
+    count = columns = 0
+    for sheet in sheets:
+        cells = sheet.cells
+        while not cells.is_empty():
+            count, columns = count + 1, columns + cells.width - 1
+            if count > _MOST_TABLES or columns > COLUMN_LIMIT:
+                raise InputError(
+                    f"{sheet.place}: line {cells['line'][0]}: beyond the limit of {_MOST_TABLES} "
+                    f"tables in a file, with {COLUMN_LIMIT} columns in all. Export fewer points, "
+                    "under one header."
+                )
+            if (table := _table(sheet, cells)) is None:
+                break
+            cut = _next_header(table) or len(table.body)
+            yield _checked(replace(table, body=table.body[:cut]))
+            cells = table.body[cut:]
 
 
 def _holds(sample: Sequence[str]) -> str:
     if not sample:
         return "nothing"
+    if all(map(_PLAIN_NUMBER.fullmatch, sample)):  # The usual case, and far quicker.
+        return "number"
     # Dates come first: with its dots, 14.07.2026 also looks like a number.
     shapes = Counter(map(shape, sample[:: len(sample) // 40 + 1]))
     if shapes[None] > 0.6 * shapes.total():
@@ -67,8 +80,11 @@ def _holds(sample: Sequence[str]) -> str:
 def _sampled(cells: pl.DataFrame) -> list[Column]:
     columns = []
     for column in cells.drop("line"):
-        filled = column.drop_nulls()
-        sample = filled.gather_every(len(filled) // _SAMPLE + 1).to_list()
+        step = (len(column) - column.null_count()) // _SAMPLE + 1
+        if len(column) < 5 * _SAMPLE:  # A call to polars would take longer.
+            sample = [cell for cell in column.to_list() if cell is not None][::step]
+        else:
+            sample = column.drop_nulls().gather_every(step).to_list()
         columns.append(Column(column.name, "", _holds(sample), sample))
     return columns
 
@@ -139,26 +155,39 @@ def _next_header(table: TrendTable) -> int | None:
     named = [c for c in table.columns if c.heading and c.holds == "number"]
     if not named:
         return None
-    starts = [re.escape(without_unit(column.heading)) for column in named[:50]]
+    starts = [re.escape((without_unit(c.heading) or c.heading)[:100]) for c in named[:50]]
     words = pl.col(named[0].key).str.contains(f"(?i)^(?:{'|'.join(starts)})")
-    for row in table.body.with_row_index("at").filter(words).head(1000).iter_rows(named=True):
-        if row["at"] and any(
-            row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named
-        ):
-            return int(row["at"])
+    places = table.body.select(words).to_series().arg_true().head(1000)
+    for at in places:
+        row = table.body.row(at, named=True)
+        if at and any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named):
+            return int(at)
     return None
 
 
 def _checked(table: TrendTable) -> TrendTable:
-    """A number beyond the last heading means that a stray separator has shifted its row."""
-    last = max((n for n, column in enumerate(table.columns) if column.heading), default=None)
-    beyond = table.columns[last + 1 :] if last is not None else ()
-    for column in beyond:
-        stray = table.body.filter(pl.col(column.key).str.contains(r"^[\d.,]+$"))
-        if len(stray):
+    """Refuse a row that has a number beyond the last heading: a stray separator has shifted it.
+
+    A number in a row of its own has shifted nothing. Nor has one that stands apart in a workbook.
+    """
+    named = [column.key for column in table.columns if column.heading]
+    body, separator = table.body, table.sheet.separator
+    beyond = [c.key for c in table.columns if named and c.sample and int(c.key) > int(named[-1])]
+    if not separator:
+        beyond = [key for key in beyond[:1] if int(key) == int(named[-1]) + 1]
+    if not beyond:
+        return table
+    in_table = body.select(pl.any_horizontal(pl.col(named).is_not_null())).to_series()
+    for key in beyond:
+        if len(stray := body["line"].filter(in_table & body[key].str.contains(r"^[\d.,]+$"))):
+            remedy = "Name the extra column, or clear it."
+            if separator:
+                remedy = (
+                    f'If its numbers hold a "{separator}", export the file with another '
+                    "separator, or with quotes. Otherwise name the extra column."
+                )
             raise InputError(
-                f"{table.sheet.place}: line {stray['line'][0]}: more cells than the header has "
-                f'names. If its numbers hold a "{table.sheet.separator}", export the file with '
-                "another separator, or with quotes. Otherwise name the extra column."
+                f"{table.sheet.place}: line {stray[0]}: more cells than the header has names. "
+                + remedy
             )
     return table

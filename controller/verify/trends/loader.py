@@ -20,6 +20,7 @@ from controller.verify.trends import alignment
 from controller.verify.trends.daylight import steady_times
 from controller.verify.trends.energy import power_from_energy
 from controller.verify.trends.layout import tables
+from controller.verify.trends.memory import Room
 from controller.verify.trends.points import check_one_pump, points_of
 from controller.verify.trends.roles import assign
 from controller.verify.trends.sheets import read_sheets
@@ -40,15 +41,16 @@ def observe_files(
         choices = replace(choices, columns={**choices.columns, **unwanted})
     if site and not choices.timezone and "timezone" in site.settings.model_fields_set:
         choices = replace(choices, timezone=site.settings.timezone)
-    points = [
-        point for path in paths for source in _sources(path, choices) for point in points_of(source)
-    ]
+    room = Room()
+    found = (source for path in paths for source in _sources(path, choices, room))
+    points = [point for source in found for point in points_of(source)]
     chosen = assign(points, choices, lead, place)
     notes: list[str] = []
     series = {role: read_series(parts, role, choices, notes) for role, parts in chosen.items()}
-    sources = {point.source for parts in chosen.values() for point in parts}
+    used = [point for parts in chosen.values() for point in parts]
+    sources = {point.source for point in used}
     for point in chosen[lead]:
-        check_one_pump(point, [part.column for parts in chosen.values() for part in parts])
+        check_one_pump(point, [part.column for part in used if part.source is point.source])
     if all(source.timed for source in sources):
         fields = _in_time(series, lead, choices, place, notes)
     elif (
@@ -85,8 +87,8 @@ def observe_files(
     )
 
 
-def _sources(path: Path, choices: Choices) -> list[TrendSource]:
-    found = [TrendSource(table, choices) for sheet in read_sheets(path) for table in tables(sheet)]
+def _sources(path: Path, choices: Choices, room: Room) -> list[TrendSource]:
+    found = [TrendSource(table, choices) for table in tables(read_sheets(path, room))]
     if not found:
         raise InputError(f"{path}: has no rows of readings. Check that the export holds data.")
     return [source for source in found if source.timed] or found
@@ -151,6 +153,11 @@ def _check(track: alignment.Track, values: Values, role: str, place: str) -> Non
             f'{place}: "{values.name}" has different values for the same time, {track.conflicts} '
             "times. If these are several pumps, compare one file at a time, or pick rows with "
             "--where COLUMN=VALUE. If the times of day are in another column, name it with --time."
+        )
+    if values.unreadable_times and not len(track.time):
+        raise InputError(
+            f'{place}: no reading of "{values.name}" has a time that can be true. Check the unit '
+            "of the times, or name another column with --time."
         )
     if np.isnan(track.value).all():
         raise InputError(

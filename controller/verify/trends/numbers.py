@@ -25,11 +25,17 @@ BAD_WORDS = (
     r"(?i)\b(bad|fault|fail|down\b|stale|unreliab|offline|error|invalid|disabled|null|uncertain|"
     r"questionable|timeout|no ?data|out.of.service|(over|under).?range|fehler|ungültig|störung)"
 )
+_BEYOND_ANY_READING = 1e39  # The most that a 32-bit float holds is 3.4e38.
 _OFF = r"(?i)^(off|stop|stopped|aus)$"
 
 
+def _parts(cell: str) -> re.Match[str] | None:
+    """Split a cell into `digits`, `unit` and `flags`. A run of spaces would slow the pattern."""
+    return _NUMBER.match(" ".join(cell.split()))
+
+
 def is_number(cell: str) -> bool:
-    match = _NUMBER.match(cell)
+    match = _parts(cell)
     return bool(match and any(map(str.isdigit, match["digits"])))
 
 
@@ -40,7 +46,7 @@ def stands_for_a_number(cell: str) -> bool:
 
 def unit_text(cell: str) -> str:
     """What follows the number in `cell`."""
-    match = _NUMBER.match(cell)
+    match = _parts(cell)
     return match["unit"] or "" if match and match["digits"] else ""
 
 
@@ -48,7 +54,7 @@ def usual_mark(columns: Iterable[Iterable[str]]) -> Mark | None:
     """A file's decimal mark, from a sample of its columns, if anything settles it."""
     for cells in columns:
         # A workbook's true numbers come with an exponent, and say nothing of its text.
-        digits = [m["digits"] for m in map(_NUMBER.match, cells) if m and "e" not in m["digits"]]
+        digits = [m["digits"] for m in map(_parts, cells) if m and "e" not in m["digits"]]
         for mark in (".", ","):
             sure = any(re.match(_SURELY[mark], d) and not re.match(_EITHER_WAY, d) for d in digits)
             if sure or (len(set(digits)) > 9 and all(d.endswith(f"{mark}000") for d in digits)):
@@ -64,6 +70,7 @@ def read_numbers(cells: pl.Series, mark: Mark | None, separator: str, place: str
     )
     odd = cells.filter(plain.is_null()).drop_nulls()
     by_point = mark == "." or (mark is None and separator == ",")
+    by_point = by_point or (mark is None and not cells.str.contains(_EITHER_WAY).any())
     if bare_commas or (by_point and not odd.str.contains(r"\d").any()):
         parts = pl.DataFrame({"number": plain}).with_columns(
             unit=pl.lit(None, pl.String), flags=pl.lit(None, pl.String)
@@ -72,7 +79,7 @@ def read_numbers(cells: pl.Series, mark: Mark | None, separator: str, place: str
         parts = cells.str.normalize("NFKC").str.extract_groups(_CELL).struct.unnest()
         digits = parts["digits"].str.replace_all(r"[\s'\u2019]", "").str.replace("\u2212", "-")
         parts = parts.with_columns(number=_values(digits, mark, separator, place))
-    number = pl.when(pl.col("number").is_finite()).then("number")
+    number = pl.when(pl.col("number").abs() < _BEYOND_ANY_READING).then("number")
     off = pl.lit(cells).str.contains(_OFF) if len(odd) else pl.lit(False)
     return parts.select("unit", "flags", number=pl.when(off).then(0.0).otherwise(number))
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -12,7 +13,7 @@ from config.headings import Spelt, spelt, stated_unit, unit_in, without_unit
 from config.units import Kind
 from controller.verify.trends.layout import Column
 from controller.verify.trends.numbers import unit_text
-from controller.verify.trends.quality import is_bad, whose_status
+from controller.verify.trends.quality import judges
 from controller.verify.trends.source import TrendSource
 
 _VALUE = re.compile(
@@ -34,7 +35,6 @@ class TrendPoint:
     name: str
     source: TrendSource
     column: Column
-    quality: tuple[Column, ...]
     rows: pl.Expr
     """Which of the table's rows are its own."""
     unit: Spelt | None
@@ -42,6 +42,14 @@ class TrendPoint:
     units: Column | None = None
     names: Column | None = None
     """In a table with a row for each reading, the column that names the point."""
+    alone: bool = True
+    """Whether its column is the table's only column of readings."""
+
+    @cached_property
+    def quality(self) -> Sequence[Column]:
+        """The status columns that apply to it."""
+        source = self.source
+        return source.quality if self.alone else judges(self.column, source.quality, source.data)
 
     @property
     def key(self) -> str:
@@ -50,8 +58,9 @@ class TrendPoint:
 
     def frame(self) -> pl.DataFrame:
         """Its rows: `line`, `wall`, `offset`, `cell`, `bad`, and `units` if they have a column."""
-        body = self.source.body
-        flagged = [pl.lit(is_bad(column, body[column.key])) for column in self.quality]
+        labels = [column.key for column in (self.units, self.names) if column]
+        body = self.source.body[["line", self.column.key, *labels]]
+        flagged = [pl.lit(self.source.bad_rows(column)) for column in self.quality]
         return (
             body.hstack(self.source.times)
             .with_columns(bad=pl.any_horizontal(pl.lit(False), *flagged))
@@ -84,26 +93,28 @@ def points_of(source: TrendSource) -> list[TrendPoint]:
             return list(_from_rows(source, lone, fullest, units))
     if lone and generic:
         unit = _unit(lone, lone.sample, units.sample if units else ())
-        return [
-            TrendPoint(
-                _own_name(source), source, lone, tuple(source.quality), pl.lit(True), unit, units
-            )
-        ]
+        return [TrendPoint(_own_name(source), source, lone, pl.lit(True), unit, units)]
     return list(_from_columns(source))
 
 
 def check_one_pump(point: TrendPoint, chosen: Sequence[Column]) -> None:
     """Labels that take turns in time are several pumps, and their mean would be none of them."""
     source = point.source
-    for column in source.data:
-        labels = set(column.sample)
-        naming = column.holds == "text" or _EQUIPMENT.fullmatch(column.heading)
-        if column in (*chosen, point.names, point.units) or not naming or len(labels) > 50:
-            continue
-        rows = source.body.hstack(source.times).filter(point.rows).sort("wall", maintain_order=True)
+    used = {column.key for column in (*chosen, point.names, point.units) if column}
+    suspects = [
+        column
+        for column in source.data
+        if column.key not in used
+        and (column.holds == "text" or _EQUIPMENT.fullmatch(column.heading))
+        and len(set(column.sample)) <= 50
+        and not all(map(_STATE.fullmatch, column.sample))
+    ]
+    if not suspects:
+        return
+    rows = source.body.hstack(source.times).filter(point.rows).sort("wall", maintain_order=True)
+    for column in suspects:
         cells = rows[column.key].drop_nulls()
-        turns = (cells != cells.shift()).sum()
-        if turns > max(0.45 * len(rows), 4) and not all(map(_STATE.fullmatch, labels)):
+        if (cells != cells.shift()).sum() > max(0.45 * len(rows), 4):
             raise InputError(
                 f'{source.place}: the rows take turns by "{column.heading}", as those of several '
                 f'pumps do. Pick one, as with --where "{column.heading}={cells[0]}".'
@@ -119,24 +130,8 @@ def _from_columns(source: TrendSource) -> Iterator[TrendPoint]:
         elif counts[without_unit(name)] > 1:
             seen[without_unit(name)] += 1
             name = f"{name} #{seen[without_unit(name)]}"
-        quality = tuple(q for q in source.quality if _judges(source, q, column))
-        yield TrendPoint(name, source, column, quality, pl.lit(True), _unit(column, column.sample))
-
-
-def _judges(source: TrendSource, quality: Column, column: Column) -> bool:
-    """A quality column goes with the point that it names, else with its neighbour or with all."""
-    numeric = [c for c in source.data if c.holds == "number"]
-    stems = {c.key: re.split(r"[(\[,]", c.heading)[0].strip().casefold() for c in numeric}
-    named = [key for key, stem in stems.items() if stem and stem in quality.heading.casefold()]
-    if named:
-        return column.key == max(named, key=lambda key: len(stems[key]))
-    if owner := whose_status(quality):
-        return owner.casefold() in column.heading.casefold()
-    before = [c for c in numeric if int(c.key) < int(quality.key)]
-    interleaved = any(
-        int(numeric[0].key) < int(q.key) < int(numeric[-1].key) for q in source.quality
-    )
-    return not (interleaved and before) or column is before[-1]
+        unit = _unit(column, column.sample)
+        yield TrendPoint(name, source, column, pl.lit(True), unit, alone=False)
 
 
 def _from_rows(
@@ -150,9 +145,7 @@ def _from_rows(
     for label, cells, stated in groups.drop_nulls("name").head(_MOST_POINTS).iter_rows():
         if label != name.heading:
             unit = _unit(value, cells, stated if units else ()) or stated_unit(label)
-            yield TrendPoint(
-                label, source, value, tuple(source.quality), cleaned == label, unit, units, name
-            )
+            yield TrendPoint(label, source, value, cleaned == label, unit, units, name)
 
 
 def _unit(column: Column, cells: Sequence[str], stated: Sequence[str] = ()) -> Spelt | None:

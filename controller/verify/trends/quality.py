@@ -1,13 +1,16 @@
 """Status words and quality codes, in a column of their own or at the end of a cell."""
 
 import re
+from bisect import bisect
+from collections.abc import Collection, Sequence
+from itertools import combinations
 
 import polars as pl
 
 from controller.verify.trends.layout import Column
 from controller.verify.trends.numbers import BAD_WORDS
 
-_GOOD_WORDS = r"(?i)^\W*(ok|good|reliable|normal|valid|gut|no.?(fault|error).*)?\W*$"
+_GOOD_WORDS = r"(?i)^\W*((ok|good|reliable|normal|valid|gut|no.?(fault|error).*)\W*)?$"
 _HEADING = re.compile(r"(?i)status|quality|qualität|reliab|flags?\b|^error$|质量")
 _CODED_HEADING = re.compile(r"(?i)quality|qualität|reliab|^error$|质量")
 _OPC_GOOD = (192, 255)
@@ -20,11 +23,42 @@ def is_quality(column: Column) -> bool:
     return bool(_HEADING.search(column.heading)) or vocabulary > 0.9 * len(words) or unnamed_codes
 
 
-def whose_status(column: Column) -> str:
+def _whose_status(column: Column) -> str:
     """In a heading such as "P2 Status", the thing that it is the status of."""
-    match = re.fullmatch(r"(?i)(.+?)[\s._:-]*status", column.heading)
-    generic = match and re.fullmatch(r"(?i)point|data|value|trend|comms?|opc|signal", match[1])
-    return match[1] if match and not generic else ""
+    owner = column.heading[: -len("status")].rstrip(" ._:-")
+    generic = re.fullmatch(r"(?i)point|data|value|trend|comms?|opc|signal", owner)
+    return owner if column.heading.lower().endswith("status") and not generic else ""
+
+
+def judges(column: Column, statuses: Sequence[Column], data: Sequence[Column]) -> list[Column]:
+    """Return those of the `statuses` that apply to `column`, which is one of `data`.
+
+    Each goes with the point that it names, else with its neighbour, else with all.
+    """
+    numeric = [c for c in data if c.holds == "number"]
+    stems: dict[str, str] = {}
+    for each in numeric:
+        stems.setdefault(re.split(r"[(\[,]", each.heading)[0].strip().casefold(), each.key)
+    places = [int(c.key) for c in numeric]
+    interleaved = any(places and places[0] < int(q.key) < places[-1] for q in statuses)
+
+    def applies(status: Column) -> bool:
+        if stem := _longest_within(status.heading.casefold(), stems):
+            return column.key == stems[stem]
+        if owner := _whose_status(status):
+            return owner.casefold() in column.heading.casefold()
+        before = bisect(places, int(status.key))
+        return not (interleaved and before) or column is numeric[before - 1]
+
+    return list(filter(applies, statuses))
+
+
+def _longest_within(heading: str, names: Collection[str]) -> str:
+    """Return the longest of `names` that is part of `heading`, by the shorter search."""
+    if len(heading) ** 2 < len(names):
+        parts = (heading[start:end] for start, end in combinations(range(len(heading) + 1), 2))
+        return max(filter(names.__contains__, parts), key=len, default="")
+    return max(filter(heading.__contains__, names), key=len, default="")
 
 
 def has_bad_words(cells: pl.Series) -> pl.Series:

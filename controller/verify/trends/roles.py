@@ -47,7 +47,8 @@ def assign(
     for role in (role for role in KINDS if role not in choices.columns):
         free = [parts for parts in series if not any(parts is other for other in found.values())]
         candidates = _candidates(role, free)
-        candidates = [c for c in candidates if c[0].name in _exported(role, names)] or candidates
+        exported = _exported(role, names)
+        candidates = [c for c in candidates if c[0].name in exported] or candidates
         if len(candidates) == 1:
             found[role] = candidates[0]
         elif candidates and role != "head":

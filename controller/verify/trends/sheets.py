@@ -1,33 +1,38 @@
 """Reads a CSV, TSV or workbook file into grids of text."""
 
 import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import timedelta
-from itertools import zip_longest
 from pathlib import Path
 
 import polars as pl
-from python_calamine import CalamineError, CalamineWorkbook
 
 from config.errors import InputError
 from config.text import decode, read_bytes
+from controller.verify.trends.memory import Room
+from controller.verify.trends.workbook import read_workbook
 
 SIZE_LIMIT = 512 * 2**20
 CELL_LIMIT = 200_000_000
 COLUMN_LIMIT = 20_000
-_WORKBOOK_CELL_LIMIT = 30_000_000
+_LONGEST_CELL = 1000
+_SPARE_CELLS = 10_000_000
+"""How many empty cells a text file may imply by its short lines, whatever its size."""
+_ALWAYS_KEPT = ("0", "1", "2")  # Titles, legends and totals are looked for in these.
 _SEPARATORS = "\t;|,"  # In order of trust: a comma may be a decimal mark.
 _PADDING = " \t\u00a0\u200b\u202f\u3000\ufeff'\""
+_TRIMMED = pl.all().str.strip_chars(_PADDING).str.head(_LONGEST_CELL).replace("", None)
 _SPLIT_IT = "Export fewer points, or split it into several files."
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells as trimmed text, null where empty. `line` counts from 1; the others are "0", "1"..."""
+    """Cells as trimmed text, null where empty. `line` counts from 1.
+
+    The other columns are named by their place: "0", "1"... Empty ones are left out.
+    """
 
     place: str
     stem: str
@@ -36,16 +41,20 @@ class Sheet:
     cells: pl.DataFrame
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, room: Room) -> list[Sheet]:
     data = read_bytes(path, SIZE_LIMIT)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(path, data)
+        grids = read_workbook(path, data, room)
+        return [
+            Sheet(f"{path} [{name}]", name if len(grids) > 1 else path.stem, "", _tidy(cells))
+            for name, cells in grids.items()
+        ]
     text = decode(data).rstrip("\0")
     if "\0" in text[:10_000] or not text.strip():
         found = "is not text" if text.strip() else "is empty"
         raise InputError(f"{path}: {found}. Export the trend as CSV or xlsx.")
     separator = _separator(text, path)
-    return [Sheet(str(path), path.stem, separator, _tidy(_parse(text, separator, path)))]
+    return [Sheet(str(path), path.stem, separator, _tidy(_parse(text, separator, path, room)))]
 
 
 def _sample(text: str) -> list[str]:
@@ -71,93 +80,77 @@ def _separator(text: str, path: Path) -> str:
     )
 
 
-def _parse(text: str, separator: str, path: Path) -> pl.DataFrame:
+def _parse(text: str, separator: str, path: Path, room: Room) -> pl.DataFrame:
+    """Split `text` into cells, with the number of each `line`."""
     # One column more than seen, so that a row with too many cells shows.
-    width = max(_widths(_sample(text), separator)) + 1
-    _check_size(path, text.count("\n"), width, CELL_LIMIT)
-    names = separator.join(map(str, range(width)))
-    if not re.search(f'[^{re.escape(separator)}\n"]"[^{re.escape(separator)}\n"]', text[:500_000]):
+    rows, width = text.count("\n"), max(_widths(_sample(text), separator), default=1) + 1
+    ragged = rows * width > _SPARE_CELLS + len(text)
+    _check_size(path, 1 if ragged else rows, width)
+    mark = re.escape(separator)
+    # Line by line, a stray quote cannot swallow the rest of the file.
+    if not ragged and not re.search(f'[^{mark}\n"]"[^{mark}\n"]', text[:500_000]):
+        room.claim(path, rows, rows * width, len(text))
         try:
             return pl.read_csv(
-                f"{names}\n{text}".encode(),
+                f"{separator.join(map(str, range(width)))}\n{text}".encode(),
                 separator=separator,
                 infer_schema=False,
                 truncate_ragged_lines=True,
-            )
+            ).with_row_index("line", 1)
         except pl.exceptions.PolarsError:
-            pass
-    # A stray quote. Line by line, it cannot swallow the rest of the file.
-    try:
-        lines = text.split("\n")
-        rows = [
-            next(csv.reader([x], delimiter=separator, skipinitialspace=True), []) for x in lines
-        ]
-    except csv.Error as error:
-        raise InputError(f"{path}: cannot be read as CSV: {error}. Export it again.") from None
-    return _frame([row[:width] for row in rows])
+            room.claim(path, -rows, -rows * width, -len(text))
+    return _parse_lines(text, separator, width, path, room)
 
 
-def _workbook(path: Path, data: bytes) -> list[Sheet]:
-    try:
-        if data.startswith(b"PK"):
-            _check_unpacked(path, data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
-            n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
+def _parse_lines(text: str, separator: str, width: int, path: Path, room: Room) -> pl.DataFrame:
+    """Do as `_parse` does, line by line. It is slower, but empty lines and columns cost nothing."""
+    lines: list[int] = []
+    filled: defaultdict[int, tuple[list[int], list[str]]] = defaultdict(lambda: ([], []))
+    room.claim(path, 0, 2 * text.count(separator), len(text))
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (line := line.rstrip(separator)):
+            continue
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(
+                f"{path}: line {number}: cannot be read as CSV: {error}. Export it again."
+            ) from None
+        for column, cell in enumerate(cells[:width]):
+            if cell:
+                filled[column][0].append(len(lines))
+                filled[column][1].append(cell)
+        lines.append(number)
+    _check_size(path, len(lines), len(filled))
+    if len(lines) * len(filled) > 3 * _SPARE_CELLS + 4 * len(text):
         raise InputError(
-            f"{path}: not a readable workbook: {error}. Save it as xlsx or CSV."
-        ) from None
-    grids = {name: rows for name, rows in grids.items() if rows}
-    return [
-        Sheet(
-            f"{path} [{name}]",
-            name if len(grids) > 1 else path.stem,
-            "",
-            _tidy(_frame([list(map(_text, row)) for row in rows])),
+            f"{path}: line {lines[filled[max(filled)][0][0]]} has {max(filled) + 1} cells, far "
+            "more than the other lines. Remove that line, or its extra cells."
         )
-        for name, rows in grids.items()
-    ]
+    room.claim(path, len(lines), len(lines) * len(filled), 0)
+    empty = pl.repeat(None, len(lines), dtype=pl.String, eager=True)
+    columns = [empty.clone().scatter(*filled[n]).alias(str(n)) for n in sorted(filled)]
+    return pl.DataFrame([pl.Series("line", lines, pl.Int64), *columns])
 
 
-def _check_unpacked(path: Path, data: bytes) -> None:
-    """A small workbook can unpack to far more than any trend."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > 2 * SIZE_LIMIT:
-            raise InputError(f"{path}: unpacks to more than the limit of 1 GiB. {_SPLIT_IT}")
-        for name in archive.namelist():
-            with archive.open(name) as part:
-                extent = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-            if extent:
-                width = sum((letter - 64) * 26**n for n, letter in enumerate(extent[1][::-1]))
-                _check_size(path, int(extent[2]), width, _WORKBOOK_CELL_LIMIT)
-
-
-def _check_size(path: Path, rows: int, columns: int, limit: int) -> None:
-    if columns > COLUMN_LIMIT or rows * columns > limit:
+def _check_size(path: Path, rows: int, columns: int) -> None:
+    if columns > COLUMN_LIMIT or rows * columns > CELL_LIMIT:
+        found = f"{columns} columns" if columns > COLUMN_LIMIT else f"{rows * columns} cells"
         raise InputError(
-            f"{path}: {rows} rows of {columns} columns are beyond the limit of {COLUMN_LIMIT} "
-            f"columns and {limit // 10**6} million cells. {_SPLIT_IT}"
+            f"{path}: its {found} are beyond the limit of {COLUMN_LIMIT} columns and "
+            f"{CELL_LIMIT // 10**6} million cells. {_SPLIT_IT}"
         )
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        # An exponent tells a true decimal point from a thousands mark.
-        return str(int(cell)) if cell.is_integer() else f"{cell:.15e}"
-    if isinstance(cell, timedelta):
-        return f"{cell.seconds // 3600}:{cell.seconds // 60 % 60:02}:{cell.seconds % 60:02}"
-    return str(cell)
-
-
-def _frame(rows: Sequence[Sequence[str]]) -> pl.DataFrame:
-    columns = zip_longest(*rows, fillvalue="")
-    return pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(columns)])
 
 
 def _tidy(cells: pl.DataFrame) -> pl.DataFrame:
-    trimmed = cells.select(pl.all().str.strip_chars(_PADDING).replace("", None))
-    return trimmed.with_row_index("line", 1).filter(
-        pl.any_horizontal(pl.exclude("line").is_not_null())
-    )
+    """Trim each cell, cut an endless one short, and drop the rows and columns that are empty."""
+    trimmed = cells[_used(cells)].select(_TRIMMED)
+    empty = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+    columns = {column.name: column for column in trimmed[_used(trimmed)]}
+    table = pl.DataFrame({"line": cells["line"], **dict.fromkeys(_ALWAYS_KEPT, empty), **columns})
+    return table.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
+
+
+def _used(cells: pl.DataFrame) -> list[str]:
+    """Return the names of the columns that hold anything."""
+    return [c.name for c in cells if c.name != "line" and c.null_count() < len(c)]

@@ -12,7 +12,7 @@ from controller.verify.choices import Choices, match_name
 from controller.verify.trends import times
 from controller.verify.trends.layout import TIME_WORDS, Column, TrendTable
 from controller.verify.trends.numbers import Mark, read_numbers, usual_mark
-from controller.verify.trends.quality import is_quality
+from controller.verify.trends.quality import is_bad, is_quality
 
 _SUMMARY = r"(?i)^(total|sum|summe|average|mean|min|max|minimum|maximum)\W*$"
 
@@ -23,6 +23,7 @@ class TrendSource:
     def __init__(self, table: TrendTable, choices: Choices) -> None:
         self.table, self._choices = table, choices
         self.place, self.separator = table.sheet.place, table.sheet.separator
+        self._bad_rows: dict[str, pl.Series] = {}
         self._time_columns = self._find_time()
         self.body = self._filtered(table.body)
         self.mark: Mark | None = choices.decimal or usual_mark(
@@ -33,7 +34,8 @@ class TrendSource:
         self.quality = [
             c for c in others if is_quality(c) and not (strategy and strategy in c.heading.lower())
         ]
-        self.data = [c for c in others if c not in self.quality and c.holds in ("number", "text")]
+        statuses = {column.key for column in self.quality}
+        self.data = [c for c in others if c.key not in statuses and c.holds in ("number", "text")]
 
     @property
     def timed(self) -> bool:
@@ -50,9 +52,7 @@ class TrendSource:
         if first.holds == "number":
             numbers = read_numbers(cells, self.mark, self.separator, place)["number"]
             if unit := self._duration_unit(first):
-                return pl.select(wall=numbers * unit.factor).with_columns(
-                    offset=pl.lit(None, pl.Float64)
-                )
+                return times.from_elapsed(numbers * unit.factor)
             found = times.from_numbers(numbers, self._scale(first) or "")
         else:
             if clock:  # A workbook's date may end in a midnight of its own.
@@ -61,6 +61,12 @@ class TrendSource:
             found = times.from_text(cells, self._choices.date_order, place)
         stated = times.offset_in(" ".join(column.heading for column in self._time_columns))
         return found.with_columns(pl.col("offset").fill_null(pl.lit(stated, pl.Float64)))
+
+    def bad_rows(self, status: Column) -> pl.Series:
+        """Return whether the `status` column marks each row bad."""
+        if status.key not in self._bad_rows:
+            self._bad_rows[status.key] = is_bad(status, self.body[status.key])
+        return self._bad_rows[status.key]
 
     def _filtered(self, body: pl.DataFrame) -> pl.DataFrame:
         for name, wanted in self._choices.where:
@@ -100,7 +106,7 @@ class TrendSource:
     @staticmethod
     def _scale(column: Column) -> str | None:
         figures = sorted(
-            cell for cell in column.sample if re.fullmatch(r"\d+([.,]\d+)?(e.\d+)?", cell)
+            cell for cell in column.sample if re.fullmatch(r"\d+([.,]\d+)?(e[-+]?\d+)?", cell)
         )
         if column.holds != "number" or not figures:
             return None

@@ -2,10 +2,11 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
-from controller.verify.trends.dates import Order, read_dates, readings
+from controller.verify.trends.dates import LAST_YEAR, Order, read_dates, readings
 
 _AFTER_A_SPACE = r"[\sT,_-]*?(?P<clock>(?:[上下]午\s*)?\b\d{1,2}:\d{2}.*)"
 _SPLIT = rf"^(?P<day>.*?)(?:{_AFTER_A_SPACE}|T(?P<iso>\d\d:\d\d.*))?$"
@@ -27,12 +28,14 @@ _ZONES = {
 _EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH_DAYS = 25569
 _DAY = 86400.0
+_LONGEST = 60  # Characters of a date and time.
 
 
 def offset_in(heading: str) -> float | None:
     """The seconds ahead of UTC that a heading or a time's ending states."""
     if match := _OFFSET.search(heading):
-        return float(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
+        seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60
+        return float(f"{match[1]}1") * seconds if seconds < _DAY else None
     words = re.findall("[A-Za-z]+", heading)
     return next((_ZONES[w.upper()] for w in words if w in _ZONES or w.upper() == "UTC"), None)
 
@@ -46,14 +49,16 @@ def read_clock(text: str) -> tuple[float, float | None] | None:
     second = float((match[4] or "0").replace(",", "."))
     if half := match[5] or match[1]:
         hour = hour % 12 + 12 * (half in ("p", "P", "下午")) if hour <= 12 else hour
-    if hour > 24 or minute > 59 or second >= 61:
+    offset = offset_in(match[6])
+    if hour > 24 or minute > 59 or second >= 61 or (offset is None and _OFFSET.search(match[6])):
         return None
-    return hour * 3600 + minute * 60 + second, offset_in(match[6])
+    return hour * 3600 + minute * 60 + second, offset
 
 
+@lru_cache(10_000)
 def shape(cell: str) -> str | None:
     """Whether `cell` is a "date", a "clock" time, or "both"."""
-    match = re.match(_SPLIT, " ".join(cell.split())) if len(cell) < 60 else None
+    match = re.match(_SPLIT, " ".join(cell.split())) if len(cell) < _LONGEST else None
     clock = match and (match["clock"] or match["iso"])
     if match is None or (clock and read_clock(clock) is None):
         return None
@@ -67,7 +72,7 @@ def from_text(cells: pl.Series, order: Order | None, place: str) -> pl.DataFrame
     first = cells[0] or ""
     layout = f"%Y-%m-%d{'T' if 'T' in first else ' '}%H:%M:%S{'%.f' if '.' in first else ''}"
     iso = cells.str.to_datetime(layout, strict=False, time_unit="ms")
-    usual = (iso.dt.year() > 1970).fill_null(False) & (cells.str.find("-") == 4)
+    usual = iso.dt.year().is_between(1971, LAST_YEAR).fill_null(False) & (cells.str.find("-") == 4)
     wall = pl.select(pl.when(usual).then(iso.dt.epoch("ms") / 1000)).to_series()
     offset = pl.Series([None] * len(cells), dtype=pl.Float64)
     others = (wall.is_null() & cells.is_not_null()).arg_true()
@@ -75,7 +80,7 @@ def from_text(cells: pl.Series, order: Order | None, place: str) -> pl.DataFrame
         day, clock = _day_and_clock(cells[others])
         # Dates and times of day repeat, so each is read once.
         dates = read_dates(day.drop_nulls().unique(maintain_order=True), order, place)
-        clocks = {text: read for text in clock.unique() if (read := read_clock(text))}
+        clocks = {t: read for t in clock.unique() if len(t) < _LONGEST and (read := read_clock(t))}
         days = _mapped(day, {t: (read - _EPOCH).days * _DAY for t, read in dates.items()})
         wall.scatter(others, days + _mapped(clock, {t: read[0] for t, read in clocks.items()}))
         offset.scatter(others, _mapped(clock, {t: read[1] for t, read in clocks.items()}))
@@ -104,6 +109,12 @@ def number_scale(typical: float) -> str | None:
         return "digits"
     scales = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
     return next((name for name, size in scales.items() if 6.3e8 < typical / size < 2.85e9), None)
+
+
+def from_elapsed(seconds: pl.Series) -> pl.DataFrame:
+    """Do as `from_text` does, for times that count from the start of a test."""
+    plausible = pl.when(seconds.abs() < (LAST_YEAR - _EPOCH.year) * 365 * _DAY).then(seconds)
+    return pl.select(wall=plausible).with_columns(offset=pl.lit(None, pl.Float64))
 
 
 def from_numbers(numbers: pl.Series, scale: str) -> pl.DataFrame:

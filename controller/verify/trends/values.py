@@ -1,10 +1,12 @@
 """Reads a chosen series into SI values, with NaN for each reading that is bad."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from config.errors import InputError
 from config.headings import Spelt, spelt
@@ -17,6 +19,7 @@ from controller.verify.trends.quality import has_bad_words
 from controller.verify.trends.roles import Series, unit_of
 
 _EXAMPLES = {"power": "kW", "speed": "Hz", "flow": "gpm", "head": "ft"}
+_MOST_SPELLINGS = 100
 # What loggers write for no value.
 _SENTINELS = [-999, -999.9, -999.99, -9999, -99999, -888.88, -888.888, -7999, -32768, -32767]
 # The digits of a register with every bit set, whatever it is scaled by.
@@ -44,6 +47,11 @@ class Values:
 
 
 def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -> Values:
+    if len(series) - len({point.source for point in series}) > _MOST_SPELLINGS:
+        raise InputError(
+            f'{series[0].source.place}: "{series[0].name}" is spelt in over {_MOST_SPELLINGS} '
+            "ways. Give each point one name."
+        )
     labels: dict[str, int] = {}
     first = _unit(series[0], role, choices, notes)
     result = Values(series[0].name, first, [], 0, [])
@@ -109,11 +117,13 @@ def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Ar
     written = parts["unit"].fill_null(frame["units"])
     number = parts["number"].to_numpy()
     value = number * unit.unit.factor + unit.unit.offset
-    for text, count in written.drop_nulls().value_counts().iter_rows():
-        own, rows = spelt(text), (written == text).fill_null(False).to_numpy()
+    for text, rows in _rows_by_text(written):
+        own = spelt(text)
         if own and own.unit.kind is unit.unit.kind:
             value[rows] = number[rows] * own.unit.factor + own.unit.offset
-        elif count < len(frame) / 2:  # On most cells, it is a spelling that the flag stands for.
+        elif (
+            len(rows) < len(frame) / 2
+        ):  # On most cells, it is a spelling that the flag stands for.
             value[rows] = np.nan
     value[(frame["bad"] | has_bad_words(parts["flags"])).to_numpy()] = np.nan
     value[np.isin(number, _SENTINELS)] = np.nan
@@ -123,6 +133,14 @@ def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Ar
             digits = number[high] / 10 ** np.floor(np.log10(number[high]))
         value[high[np.isclose(digits[:, None], _ALL_ONES, rtol=2e-6).any(axis=1)]] = np.nan
     return np.asarray(value, dtype=float)
+
+
+def _rows_by_text(texts: pl.Series) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    """Yield each distinct text, with the rows that hold it."""
+    if texts.null_count() < len(texts):
+        numbered = texts.to_frame("text").with_row_index("row").drop_nulls()
+        for text, rows in numbered.group_by("text").agg("row").iter_rows():
+            yield text, np.array(rows)
 
 
 def _relabelled(

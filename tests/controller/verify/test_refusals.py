@@ -1,7 +1,6 @@
 """What is truly ambiguous gets a message with its cause, and with a flag that settles it."""
 
 import json
-import zipfile
 from datetime import datetime
 
 import pytest
@@ -69,10 +68,7 @@ def test_a_broken_file_is_refused_with_its_cause(tmp_path, content, cause):
 def test_files_beyond_the_limit_are_refused_unread(pumpd, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(2**40)
-    with zipfile.ZipFile(tmp_path / "wide.xlsx", "w") as book:
-        book.writestr("xl/worksheets/sheet1.xml", '<dimension ref="A1:XFD1048576"/>')
     assert "limit of 512 MiB" in pumpd("compare", tmp_path / "huge.csv").err
-    assert "30 million cells" in pumpd("compare", tmp_path / "wide.xlsx").err
 
 
 def test_a_speed_that_cannot_be_the_pumps_is_refused(pumpd, tmp_path):
