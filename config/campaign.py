@@ -20,7 +20,7 @@ def _date(value: Any) -> date:
 
 
 class Strategy(Table):
-    """How it differs from the loop as the site has it."""
+    """One way to run the loop, given as how it differs from the site's own settings."""
 
     reset: Flag = True
     setpoint: Pressure | None = None
@@ -35,7 +35,7 @@ class Turn(NamedTuple):
 
 
 class Campaign(Table):
-    """The first strategy is the baseline."""
+    """The `[campaign]` table: strategies that take turns. The first is the baseline."""
 
     loop: str | None = None
     start: Annotated[date, PlainValidator(_date), example("2026-07-13")]
@@ -47,7 +47,7 @@ class Campaign(Table):
     strategy: Annotated[dict[Name, Strategy], Field(min_length=2), example("{ a = {}, b = {} }")]
 
     def turn(self, local: datetime) -> Turn | None:
-        """It depends on the time alone, so no restart can disturb it.
+        """Return the turn at `local`, or `None` before the start. A restart cannot change it.
 
         Each run of as many periods as there are strategies holds them all, in a random order. The
         following weeks rotate that order, so each strategy gets each time of the week once.

@@ -23,7 +23,7 @@ _EXAMPLE = 'Write headings such as "flow (gpm)", "head (ft)" and "efficiency (%)
 
 
 def curve_rows(text: str, file: str) -> list[dict[str, str]]:
-    """Raises `InputError` if the columns or their units are unclear."""
+    """Return the rows of a curve file. Raise `InputError` if a column or unit is unclear."""
     if len(text) > _LONGEST:
         raise InputError(
             f"{file}: longer than the limit of {_LONGEST} characters for a curve. "

@@ -54,7 +54,7 @@ def parse_speed(text: Any) -> Quantity:
 
 
 def _difference(text: Any, info: ValidationInfo) -> Quantity:
-    """A difference of temperature has no zero point."""
+    """Parse a difference of pressure, flow or temperature, ignoring the unit's zero point."""
     kinds = Kind.PRESSURE, Kind.FLOW, Kind.TEMPERATURE
     value, kind = parse_quantity(text, *kinds, density=density_of(info))
     if kind is Kind.TEMPERATURE:
@@ -119,7 +119,7 @@ def _endpoint(text: Any, port: int = 502) -> Endpoint:
 
 
 def _listening(text: Any) -> Endpoint:
-    """A port alone is on loopback."""
+    """Parse an address to listen at. A port alone is on loopback."""
     alone = re.fullmatch(r":?(\d+)", str(text).strip())
     return _endpoint(f"127.0.0.1:{alone[1]}" if alone else text, 8080)
 

@@ -96,7 +96,7 @@ def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
 
 
 def _anchored(bus: Bus, site: Path) -> Bus:
-    """A serial port's relative path starts at the site file, as every other path does."""
+    """Make a serial port's relative path start at the site file, as every other path does."""
     if bus.serial is None or os.name != "posix":
         return bus
     port = Path(bus.serial)
@@ -129,7 +129,7 @@ def _tables(data: dict[str, Any], kind: str) -> list[tuple[str, dict[str, Any]]]
 def _expand_likes(
     device: dict[str, Any], key: str, known: dict[str, Any], faults: FileFaults
 ) -> None:
-    """A point that is `like` one of its profile's starts from that one's keys."""
+    """Fill in each point that is `like` one of its profile's with that one's keys."""
     for place, point in _tables(device, "points"):
         if (like := point.pop("like", None)) is not None:
             if str(like) not in known:
@@ -140,7 +140,7 @@ def _expand_likes(
 
 
 def _place_objects(device: dict[str, Any]) -> None:
-    """A BACnet value is scaled and checked as a float register is, and needs no Modbus keys."""
+    """Give BACnet devices and points stand-in Modbus keys, so they scale as floats do."""
     if "address" in device:
         device.setdefault("unit_id", 0)
     for _, point in _tables(device, "points"):

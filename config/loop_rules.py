@@ -55,7 +55,7 @@ def _check_control(site: Site, loop: Loop, key: str, faults: FileFaults) -> None
 
 
 def _check_reach(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
-    """The pumps must be able to make the head that the loop asks for at zero flow."""
+    """Check that the pumps can make the head that the loop asks for at zero flow."""
     if not all(name in site.pumps for name in loop.pumps):
         return
     shutoff = site.shutoff_head(loop)
@@ -117,7 +117,7 @@ def _check_optional_names(site: Site, loop: Loop, key: str, faults: FileFaults) 
 
 
 def _check_data(site: Site, loop: Loop, key: str, faults: FileFaults) -> None:
-    """A feature that is asked for must have what it needs, or it would silently do nothing."""
+    """Check that each feature has the data it needs, or it would silently do nothing."""
     if not all(name in site.pumps for name in loop.pumps):
         return
     pumps, staging = [site.pumps[name] for name in loop.pumps], loop.staging

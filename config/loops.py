@@ -35,7 +35,7 @@ AIMS = ("setpoint", "flow_setpoint", "temperature_setpoint", "fixed_speed")
 
 
 class Reset(Table):
-    """Trim and respond. The loop's setpoint is the starting value and the maximum."""
+    """The keys of a trim-and-respond reset. The loop's setpoint is its start and its maximum."""
 
     valves: tuple[str, ...] = ()
     requests: str | None = None
@@ -66,7 +66,7 @@ class Reset(Table):
 
 
 class PidKeys(Table):
-    """Gains. What is left out comes from the pump's data."""
+    """The PID gains. What is left out comes from the pump's data."""
 
     gain: Annotated[float, quantity(Kind.PRESSURE_GAIN, above=0)] | None = None
     band: Difference | None = None
@@ -75,7 +75,7 @@ class PidKeys(Table):
 
 
 class SensorLoss(Table):
-    """Keep the speed for `hold`; `then` act."""
+    """What a loop does when its sensor is lost: keep the speed for `hold`, `then` act."""
 
     hold: Delay = 10.0
     then: Action = "hold"
@@ -96,13 +96,13 @@ class Local(Table):
 
 
 class ControlCurve(Table):
-    """The setpoint runs from `zero_flow` to the loop's own at design flow."""
+    """A setpoint that rises with flow, from `zero_flow` to the loop's own at design flow."""
 
     shape: Annotated[Literal["constant", "linear", "quadratic"], example('"quadratic"')]
     zero_flow: Pressure | None = None
 
     def __call__(self, setpoint: float, share_of_flow: Any) -> Any:
-        """Takes a number or an array."""
+        """Return the setpoint at a share of design flow, which may be a number or an array."""
         start = self.zero_flow or _USUAL_ZERO_FLOW * setpoint
         power = ("constant", "linear", "quadratic").index(self.shape)
         return start + (setpoint - start) * share_of_flow**power
@@ -159,7 +159,7 @@ class Loop(Table):
 
     @property
     def highest_setpoint(self) -> float:
-        """At zero flow every sensor sees the same pressure, so this one sets the floor."""
+        """The highest remote setpoint. It sets the floor, as all sensors agree at zero flow."""
         return max(self.setpoints.values(), default=self.setpoint or 0.0)
 
     @cached_property

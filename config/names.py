@@ -18,7 +18,7 @@ def exists(name: str, table: str, names: Iterable[str], key: str, faults: FileFa
 def check_point_name(
     site: Site, name: str | None, kinds: Iterable[Kind], key: str, faults: FileFaults
 ) -> None:
-    """`name`, if given, must be a point that measures one of `kinds`."""
+    """Check that `name`, if given, is a point that measures one of `kinds`."""
     with rule():
         if name is None:
             return
@@ -40,7 +40,7 @@ def check_point_name(
 
 
 def check_output(site: Site, name: str | None, table: str, key: str, faults: FileFaults) -> None:
-    """pumpd writes only what the site has declared safe to write each cycle."""
+    """Check that `name` is a point that the site has declared safe to write each cycle."""
     check_point_name(site, name, [Kind.NUMBER if table == "coil" else Kind.RATIO], key, faults)
     with rule():
         point = site.points.get(name or "")

@@ -17,7 +17,7 @@ RegisterLimit = Annotated[int, Field(strict=True, ge=1, le=125)]
 
 
 class Sourced(Table):
-    """How sure a fact is. None has been checked on a real device."""
+    """A table that says how sure its facts are. None has been checked on a real device."""
 
     confidence: Confidence = "recalled"
     note: str = ""
@@ -28,7 +28,7 @@ class ProfilePoint(Point, Sourced):
 
 
 class BitTest(Sourced):
-    """True when the masked bits of a point equal a pattern, or when they differ from one."""
+    """A test of a point's masked bits: that they equal a pattern, or differ from one."""
 
     point: str = "status"
     mask: Annotated[Word, example("0x0004")]
@@ -63,7 +63,7 @@ class FaultReset(Sourced):
 
 
 class Reference(Sourced):
-    """`counts` of the reference ask for `speed`, or for what the first good of `points` reads."""
+    """The speed reference. `counts` ask for `speed`, or what the first good of `points` reads."""
 
     address: Annotated[Word, example("1")]
     counts: Annotated[int, Field(strict=True, ge=1, le=0xFFFF), example("20000")]
@@ -76,7 +76,7 @@ class Silence(Sourced):
 
     note: str = "The profile does not say what the drive does when the bus goes silent."
     stops: Flag | None = None
-    """From the factory."""
+    """Whether it stops, as set at the factory."""
     action: Point | None = None
     """The parameter that chooses. Only `pumpd doctor` reads it."""
     stopping_actions: tuple[Word, ...] = ()

@@ -30,7 +30,10 @@ def _share(text: Any) -> float:
 
 
 class Protection(Table):
-    """A diagnosis is made wherever the site has the data for it, and by default only alarms."""
+    """The keys of a loop's diagnoses.
+
+    Each is made if the site has the data, and by default only alarms.
+    """
 
     actions: dict[Diagnosis, Literal["alarm", "slow", "stop", "off"]] = Field(default_factory=dict)
     delays: dict[Diagnosis, Delay] = Field(default_factory=dict)

@@ -60,7 +60,7 @@ class PartLoad(Table):
 
 
 class AutoReset(Table):
-    """At most `attempts` resets `within` a time, each a `delay` after the trip."""
+    """How trips are reset: at most `attempts` times `within` a time, each after a `delay`."""
 
     attempts: Annotated[int, Field(strict=True, ge=1, le=10)] = 3
     within: Period = 86400.0
@@ -139,7 +139,7 @@ class Pump(Table):
         return speed.value
 
     def design_shaft_power(self, weight: float) -> float:
-        """For a fluid of `weight` newtons a cubic metre."""
+        """Return the shaft power at design, for a fluid of `weight` newtons a cubic metre."""
         return weight * self.design_flow * self.design_head / self.design_efficiency
 
     @property
@@ -156,7 +156,7 @@ class Pump(Table):
 
     @property
     def low_speed(self) -> float | None:
-        """Of a two-speed motor, as a share of rated speed."""
+        """The lower speed of a two-speed motor, as a share of rated speed."""
         return (
             self.ratio(self.starter.low_speed) if self.starter and self.starter.low_speed else None
         )

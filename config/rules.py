@@ -157,7 +157,7 @@ def _resets(node: Node) -> bool:
 
 
 def _check_uniqueness(site: Site, faults: FileFaults) -> None:
-    """Each claim may be made once. A second pump on one drive, say, would fight the first."""
+    """Check that no address, drive, output or name is used twice. Two users would fight."""
     owners: dict[tuple[str, object], str] = {}
 
     def claim(what: str, thing: object, key: str, remedy: str) -> None:

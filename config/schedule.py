@@ -12,7 +12,7 @@ _TIME = r"(\d{1,2}):([0-5]\d)"
 
 
 class Window(NamedTuple):
-    """`starts` are seconds from Monday's midnight."""
+    """A stretch of time that recurs each week. `starts` are seconds from Monday's midnight."""
 
     starts: tuple[int, ...]
     length: int

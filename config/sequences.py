@@ -11,7 +11,7 @@ from config.units import Kind
 
 
 class Staging(Table):
-    """The defaults of the flow and speed methods are Guideline 36's."""
+    """When a loop adds or drops a pump. The flow and speed defaults are Guideline 36's."""
 
     method: Annotated[Literal["flow", "speed", "efficiency"], example('"efficiency"')]
     min_pumps: Annotated[int, Field(strict=True, ge=1)] = 1
@@ -25,7 +25,7 @@ class Staging(Table):
 
 
 class Enable(Table):
-    """The loop runs while every condition that is given holds."""
+    """The conditions for a loop to run. Every one that is given must hold."""
 
     point: str | None = None
     schedule: tuple[Hours, ...] = ()
@@ -36,7 +36,7 @@ class Enable(Table):
 
 
 class Sleep(Table):
-    """A booster stops while nothing is drawn, and wakes when the pressure has fallen."""
+    """When a booster stops because nothing is drawn, and what fall in pressure wakes it."""
 
     wake_drop: Annotated[Pressure, example('"40 kPa"')]
     below_flow: Flow | None = None

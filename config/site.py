@@ -161,7 +161,7 @@ class Site:
 
     @cached_property
     def vital_devices(self) -> set[str]:
-        """Those that control cannot do without."""
+        """The devices that control cannot do without."""
         return {
             str(name).partition(".")[0]
             for loop in (self.loops.values() if self.controls else ())
@@ -172,7 +172,7 @@ class Site:
         return [node for node in self.devices.values() if node.device.bus == bus]
 
     def require_devices(self) -> None:
-        """A site for `predict` or `compare` may have none. One that is to be run may not."""
+        """Raise `InputError` if the site has no devices. Only one that is to be run needs any."""
         if not self.devices:
             raise InputError(f"{self.path}: has no devices. Add [bus.*] and [device.*] tables.")
 
@@ -188,7 +188,7 @@ class Site:
         return None if relative and pump.motor_rating is None else point
 
     def watts_a_unit(self, pump: Pump) -> float:
-        """Some drives give their power as a share of the motor's rating."""
+        """Return the watts in one unit of a pump's power point. It may be a share of rating."""
         point = self.power_point(pump)
         relative = point is not None and self.points[point].kind is Kind.RATIO
         return (pump.motor_rating or 0.0) if relative else 1.0
@@ -202,7 +202,7 @@ class Site:
         return "drive" if self.devices[point.partition(".")[0]].drive else "meter"
 
     def estimates_flow(self, loop: Loop) -> bool:
-        """Whether it has no flow meter, and the data to do without."""
+        """Return whether the loop has no flow meter, but has the data to estimate its flow."""
         pumps = [self.pumps[name] for name in loop.pumps]
         return not loop.flow and all(
             pump.curve

@@ -32,7 +32,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Western Windows, unless whole words lie outside ASCII.
+    """Guess the code page: Western Windows, unless whole words lie outside ASCII.
 
     A few accents cannot tell the Latin code pages apart, and a guess would spoil "m³/h".
     """
@@ -46,13 +46,13 @@ def _code_page(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """The text, with no byte-order mark, and with every line ending in a line feed alone."""
+    """Return the text, with no byte-order mark, and with each line ending in a line feed."""
     text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return _RETURNS_AND_FEED.sub("\n", text).replace("\r", "\n") if "\r" in text else text
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A whole file of at most `limit` bytes."""
+    """Read a whole file. Raise `InputError` if it is unreadable or over `limit` bytes."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")

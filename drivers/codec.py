@@ -68,12 +68,12 @@ _OUT_OF_RANGE, _NOT_FINITE = Reading(None, Quality.OUT_OF_RANGE), Reading(None, 
 
 
 def decode(point: Point, words: Sequence[int]) -> Reading:
-    """What `words` say. A value that cannot be true is a bad reading, never a number."""
+    """Turn `words` into a reading. A value that cannot be true is bad, never a number."""
     return decoder(point)(words, 0)
 
 
 def decoder(point: Point) -> Decoder:
-    """`decode` for one point, with all that does not depend on the registers worked out once."""
+    """Return a quick `decode` for one point, with all but the registers worked out once."""
     number, size = _number_reader(point), point.size
     scale, offset, factor, zero = point.scale, point.offset, point.unit.factor, point.unit.offset
     limit = _BEYOND_ANY_PLANT.get(point.kind, math.inf)
@@ -101,7 +101,7 @@ def decoder(point: Point) -> Decoder:
 
 
 def _same(raw: float, sentinel: float, point: Point) -> bool:
-    """A float register holds -999.9 only as nearly as its width allows."""
+    """Return whether `raw` is the `sentinel`, as nearly as the register's width can hold it."""
     return math.isclose(raw, sentinel, rel_tol={"f16": 2**-11, "f32": 2**-22}.get(point.type, 0))
 
 

@@ -4,7 +4,7 @@ _LAST_READ_FUNCTION = 4
 
 
 class EchoFilter:
-    """Learns from each read whether the line echoes.
+    """Removes a line's echo from replies, and learns from each read whether there is one.
 
     A write cannot show it: the echo of function 6 is the same as its acknowledgement, so left in
     place it would make a dead drive seem to obey.
@@ -15,7 +15,7 @@ class EchoFilter:
         self._sent = b""
 
     def __call__(self, sending: bool, data: bytes) -> bytes:
-        """`data` is a frame to send, or all that has been received since."""
+        """Return `data` without its echo. It is a frame to send, or all received since."""
         if sending:
             self._sent = data
             return data

@@ -133,7 +133,7 @@ class Link:
     async def read(
         self, unit: int, table: TableName, address: int, count: int, delay: float = 0.0
     ) -> Sequence[int]:
-        """`count` registers or bits. `delay` is the pause that the device needs beforehand."""
+        """Read `count` registers or bits. `delay` is the pause that the device needs first."""
         function = _READ_FUNCTIONS[table]
         asked = _asked(function, count)
         while self._backlogs[unit].confusable(asked, _now()):
@@ -234,7 +234,7 @@ class Link:
         return reply
 
     async def open(self) -> Client:
-        """Raises `PortError` if it cannot. A request does this by itself."""
+        """Open the connection, or raise `PortError`. A request does this by itself."""
         if self._silences >= (_SILENCES_BEFORE_REOPENING if self._bus.tcp else 1):
             self._silences = 0
             self.close()
@@ -277,7 +277,7 @@ def _asked(function: int, count: int) -> Asked:
 
 
 def _held(port: str) -> bool:
-    """pymodbus does not say why a port would not open. pyserial does."""
+    """Return whether another program holds the port. pyserial tells, and pymodbus does not."""
     try:
         serial.Serial(port, exclusive=True).close()
     except (OSError, ValueError) as error:

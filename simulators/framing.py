@@ -20,7 +20,7 @@ def crc(data: bytes) -> bytes:
 
 
 class TcpFraming:
-    """Modbus TCP."""
+    """Splits a stream into Modbus TCP requests, and frames their replies."""
 
     def __init__(self, answer: Answer) -> None:
         self._answer = answer
@@ -44,7 +44,10 @@ class TcpFraming:
 
 
 class RtuFraming:
-    """Modbus RTU. Silence ends a broken frame, and a bad CRC gets no reply."""
+    """Splits a stream into Modbus RTU requests, and frames their replies.
+
+    Silence ends a broken frame, and a bad CRC gets no reply.
+    """
 
     def __init__(self, answer: Answer) -> None:
         self._answer = answer

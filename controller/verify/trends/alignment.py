@@ -42,7 +42,7 @@ class Track:
 
 
 def track(time: Array, value: Array, blank: Mask) -> Track:
-    """An empty cell is a missing reading if one was due. Otherwise its row is another point's."""
+    """Build a series from a column. An empty cell is a missing reading only if one was due."""
     filled = _merged(time[~blank], value[~blank])
     if not blank.any() or len(filled.time) < 2:
         return filled
@@ -68,7 +68,7 @@ def _merged(time: Array, value: Array) -> Track:
 
 
 def lost_its_seconds(time: Array, value: Array) -> bool:
-    """A spreadsheet shows whole minutes, and saves what it shows."""
+    """Return whether the times were cut to whole minutes, as a spreadsheet saves them."""
     minutes = time[:0] if (time % 60).any() else np.unique(time)
     if len(minutes) < 2 or len(time) < 1.9 * len(minutes):
         return False
@@ -87,8 +87,10 @@ def with_seconds(time: Array) -> Array:
 def align(
     tracks: Mapping[str, Track], lead: str, hold: float | None
 ) -> tuple[Array, Array, dict[str, Array]]:
-    """Times, weights and values. There is a row for each reading of the `lead` series, and for
-    each reading of another while the lead's is being held."""
+    """Line the tracks up, and return the rows' times, weights and values.
+
+    There is a row for each reading of `lead`, and for each of another while the lead's is held.
+    """
     main = tracks[lead]
     slack = min(0.1 * min(float(np.median(each.intervals)) for each in tracks.values()), 60.0)
     others = {role: [o for o in tracks.values() if o is not t] for role, t in tracks.items()}

@@ -34,7 +34,7 @@ _TOO_MANY_CONFLICTS = 0.2
 def observe_files(
     paths: Sequence[Path], choices: Choices, site: Site | None, lead: str = "power"
 ) -> Observations:
-    """A row for each reading of the `lead` role. With a lead of "flow", nothing else is read."""
+    """Read trend files into a row for each reading of `lead`. With "flow", read only that."""
     place = ", ".join(map(str, paths[:3])) + (", ..." if len(paths) > 3 else "")
     if lead != "power":
         unwanted = {role: NONE for role in KINDS if role != lead}

@@ -53,7 +53,7 @@ class TrendPoint:
 
     @property
     def key(self) -> str:
-        """Points with one key, in different tables, are stretches of one series."""
+        """The name that joins points of different tables into one series."""
         return without_unit(self.name).casefold()
 
     def frame(self) -> pl.DataFrame:
@@ -98,7 +98,7 @@ def points_of(source: TrendSource) -> list[TrendPoint]:
 
 
 def check_one_pump(point: TrendPoint, chosen: Sequence[Column]) -> None:
-    """Labels that take turns in time are several pumps, and their mean would be none of them."""
+    """Refuse a table whose labels take turns in time: it holds several pumps, not one."""
     source = point.source
     used = {column.key for column in (*chosen, point.names, point.units) if column}
     suspects = [
@@ -155,7 +155,7 @@ def _unit(column: Column, cells: Sequence[str], stated: Sequence[str] = ()) -> S
 
 
 def _own_name(source: TrendSource) -> str:
-    """For a table of one unnamed point: from a Niagara title, or else from the file's name."""
+    """Name a table's one unnamed point, from a Niagara title or else from the file's name."""
     titles = (row[0] for row in source.table.preamble if row[0] and row[0].startswith("history:"))
     name = next(titles, source.table.sheet.stem).removeprefix("history:")
     return re.sub(r"\$([0-9a-fA-F]{2})", lambda escape: chr(int(escape[1], 16)), name)

@@ -24,7 +24,7 @@ def is_quality(column: Column) -> bool:
 
 
 def _whose_status(column: Column) -> str:
-    """In a heading such as "P2 Status", the thing that it is the status of."""
+    """Return what a status column is about: "P2" for the heading "P2 Status"."""
     owner = column.heading[: -len("status")].rstrip(" ._:-")
     generic = re.fullmatch(r"(?i)point|data|value|trend|comms?|opc|signal", owner)
     return owner if column.heading.lower().endswith("status") and not generic else ""
@@ -66,9 +66,10 @@ def has_bad_words(cells: pl.Series) -> pl.Series:
 
 
 def is_bad(column: Column, cells: pl.Series) -> pl.Series:
-    """Numbers are OPC codes if 192 is among them. In a quality column, else, the usual one is good.
+    """Return whether a status column marks each row bad, by its words or its codes.
 
-    Numbers under "status" are left alone: there, 0 and 1 mostly mean off and on.
+    Numbers are OPC codes if 192 is among them. Otherwise, in a quality column, the usual one is
+    good. Numbers under "status" are left alone: there, 0 and 1 mostly mean off and on.
     """
     codes = cells.cast(pl.Float64, strict=False)
     bad = has_bad_words(cells)

@@ -33,7 +33,7 @@ def unit_of(point: TrendPoint, role: str) -> Spelt | None:
 def assign(
     points: Sequence[TrendPoint], choices: Choices, lead: str, place: str
 ) -> dict[str, Series]:
-    """The series for each role that has one. The `lead` role must."""
+    """Choose the series for each role. Raise `InputError` if unclear, or if `lead` has none."""
     by_key: dict[str, list[TrendPoint]] = {}
     for point in points:
         by_key.setdefault(point.key, []).append(point)
@@ -68,7 +68,7 @@ def assign(
 
 
 def _exported(role: str, names: Sequence[str]) -> set[str]:
-    """In pumpd's own export, the pumps' and loops' columns, and not the points behind them."""
+    """Return the pumps' and loops' columns for `role` in pumpd's own export, not their points."""
     beside = "power_source" if role in ("power", "speed") else "setpoint_"
     owners = {name.partition(".")[0] for name in names if f".{beside}" in name}
     own = re.compile(rf"([^.]+)\.{role}_(kw|pct|lps|gpm|m|ft)")

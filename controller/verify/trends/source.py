@@ -79,7 +79,7 @@ class TrendSource:
         return body.filter(~pl.col("0").str.contains(_SUMMARY).fill_null(False))
 
     def _find_time(self) -> list[Column]:
-        """One column, or a date's and a clock's."""
+        """Find the time: one column, a date's and a clock's, or none."""
         columns = self.table.columns
         named = None
         if self._choices.time is not None:

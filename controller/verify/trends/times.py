@@ -102,7 +102,7 @@ def _mapped(keys: pl.Series, values: dict[str, float] | dict[str, float | None])
 
 
 def number_scale(typical: float) -> str | None:
-    """How a time with such a number counts, if it can be one from 1990 to 2060."""
+    """Return how a numeric time counts, such as "excel" or "ms", if it falls in 1990 to 2060."""
     if 32_874 < typical < 58_440:
         return "excel"
     if re.fullmatch(r"20[0-5]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?", f"{typical:.0f}"):
@@ -118,7 +118,7 @@ def from_elapsed(seconds: pl.Series) -> pl.DataFrame:
 
 
 def from_numbers(numbers: pl.Series, scale: str) -> pl.DataFrame:
-    """As `from_text`. Unix times are in UTC; the others are on the local clock."""
+    """Read numbers as `from_text` reads text. Unix times are UTC; the others are local."""
     offset = None
     if scale == "excel":
         wall = ((numbers - _EXCEL_EPOCH_DAYS) * _DAY).round()

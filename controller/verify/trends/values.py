@@ -106,7 +106,10 @@ def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> S
 
 
 def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Array:
-    """A unit in a cell outranks the column's. Other words after a number make it bad."""
+    """Read a point's cells as SI values, with NaN for each bad one.
+
+    A unit in a cell outranks the column's. Other words after a number make it bad.
+    """
     source = point.source
     place = f'{source.place}: "{point.name}"'
     if unit.unit.kind is not first.unit.kind:
@@ -146,7 +149,7 @@ def _rows_by_text(texts: pl.Series) -> Iterator[tuple[str, NDArray[np.intp]]]:
 def _relabelled(
     value: Array, before: Values, unit: Spelt, point: TrendPoint, notes: list[str]
 ) -> Array:
-    """A later header has another unit. If the numbers did not change with it, it is a misprint."""
+    """Undo a later header's new unit if the numbers did not change with it: it is a misprint."""
     ratio = before.unit.unit.factor / unit.unit.factor
     old = before.stretches[0].value
     if 1 / 10 < ratio < 10 or not ((value > 0).any() and (old > 0).any()):
