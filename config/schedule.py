@@ -12,7 +12,7 @@ _TIME = r"(\d{1,2}):([0-5]\d)"
 
 
 class Window(NamedTuple):
-    """`starts` are seconds from Monday's midnight."""
+    """A stretch of time that recurs each week. `starts` are seconds from Monday's midnight."""
 
     starts: tuple[int, ...]
     length: int
@@ -37,7 +37,7 @@ def _days(text: str) -> list[int]:
         first, _, last = part.partition("-")
         start = _day(first)
         days += [(start + n) % 7 for n in range((_day(last or first) - start) % 7 + 1)]
-    return days
+    return list(dict.fromkeys(days))
 
 
 def _seconds(hour: str, minute: str) -> int:

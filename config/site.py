@@ -22,14 +22,14 @@ from config.options import Options
 from config.points import Block, Point
 from config.profile import DriveMap, Profile
 from config.pumps import Pump
-from config.schema import Table
+from config.schema import Table, UndecidableError
 from config.simulation import Simulation
 from config.units import GRAVITY, WATER_DENSITY, Kind
 
 
 def check_timezone(name: str) -> str:
     try:
-        ZoneInfo(name)
+        ZoneInfo(name if len(name) < 100 else "")  # Each "/" would take it one import deeper.
     except (KeyError, ValueError, OSError):
         likely = closest(name, available_timezones()) or "Europe/Berlin"
         raise ValueError(f'no time zone "{name}". Write, for example, "{likely}".') from None
@@ -136,7 +136,13 @@ class Site:
 
     @property
     def database(self) -> Path:
-        return self.path.parent / Path(self.settings.database).expanduser()
+        try:
+            return self.path.parent / Path(self.settings.database).expanduser()
+        except RuntimeError:
+            raise InputError(
+                f'{self.path}: site.database: "{self.settings.database}" starts at an unknown '
+                "home folder. Write the path in full."
+            ) from None
 
     @property
     def controls(self) -> bool:
@@ -162,7 +168,7 @@ class Site:
 
     @cached_property
     def vital_devices(self) -> set[str]:
-        """Those that control cannot do without."""
+        """The devices that control cannot do without."""
         return {
             str(name).partition(".")[0]
             for loop in (self.loops.values() if self.controls else ())
@@ -173,19 +179,23 @@ class Site:
         return [node for node in self.devices.values() if node.device.bus == bus]
 
     def require_devices(self) -> None:
-        """A site for `predict` or `compare` may have none. One that is to be run may not."""
+        """Raise `InputError` if the site has no devices. Only one that is to be run needs any."""
         if not self.devices:
             raise InputError(f"{self.path}: has no devices. Add [bus.*] and [device.*] tables.")
 
     def power_point(self, pump: Pump) -> str | None:
         """Where a pump's kW comes from: the point that it names, or else its drive."""
+        if (pump.drive and pump.drive not in self.devices) or (
+            pump.power and pump.power not in self.points
+        ):
+            raise UndecidableError  # Only while the site is being checked.
         drive = self.devices[pump.drive].drive if pump.drive else None
         point = pump.power or (f"{pump.drive}.{drive.power}" if drive and drive.power else None)
         relative = point is not None and self.points[point].kind is Kind.RATIO
         return None if relative and pump.motor_rating is None else point
 
     def watts_a_unit(self, pump: Pump) -> float:
-        """Some drives give their power as a share of the motor's rating."""
+        """Return the watts in one unit of a pump's power point. It may be a share of rating."""
         point = self.power_point(pump)
         relative = point is not None and self.points[point].kind is Kind.RATIO
         return (pump.motor_rating or 0.0) if relative else 1.0
@@ -199,7 +209,7 @@ class Site:
         return "drive" if self.devices[point.partition(".")[0]].drive else "meter"
 
     def estimates_flow(self, loop: Loop) -> bool:
-        """Whether it has no flow meter, and the data to do without."""
+        """Return whether the loop has no flow meter, but has the data to estimate its flow."""
         pumps = [self.pumps[name] for name in loop.pumps]
         return not loop.flow and all(
             pump.curve
