@@ -1,6 +1,7 @@
 """The `[web]` and `[modbus_server]` tables: how others reach a running pumpd."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -29,7 +30,11 @@ class Web(Table):
         return bool(self.secret_file or self.secret_env)
 
     def secret_path(self, site: Path) -> Path | None:
-        return site.parent / Path(self.secret_file).expanduser() if self.secret_file else None
+        if not self.secret_file:
+            return None
+        with suppress(RuntimeError):  # No such user. The file is then reported as missing.
+            return site.parent / Path(self.secret_file).expanduser()
+        return site.parent / self.secret_file
 
     def secret(self, site: Path) -> str:
         """Return the secret, or raise `InputError`, which says why commands are off."""

@@ -24,7 +24,6 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from config.errors import InputError, closest, suggest
-from config.toml_text import parse_toml as parse_toml
 from config.units import WATER_DENSITY
 
 MOST_FAULTS = 100

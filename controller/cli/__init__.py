@@ -1,6 +1,7 @@
 """The `pumpd` command. Each command's module loads its libraries only when it runs."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -97,6 +98,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 on success, 1 on a failure while running, and 2 on bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    # pumpd's matrices are small, and each of OpenBLAS's threads reserves memory of its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

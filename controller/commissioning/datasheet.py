@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from config.display import Display
 from config.profile import DriveMap, Profile, Sourced
-from config.schema import parse_toml
+from config.toml_text import parse_toml
 
 _HEAD = """# Devices
 

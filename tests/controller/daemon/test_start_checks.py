@@ -100,3 +100,9 @@ def test_check_warns_of_a_secret_that_is_open_to_every_user(tmp_path, pumpd, mod
     site = site_of(tmp_path, SITE + '[web]\nsecret_file = "secret.txt"')
     code, _, err = pumpd("check", site.path)
     assert (code, "every user can read" in err) == (0, warned)
+
+
+def test_a_secret_in_the_home_of_no_user_is_missing(tmp_path, pumpd):
+    site = site_of(tmp_path, SITE + '[web]\nsecret_file = "~no_such_user/secret.txt"')
+    code, _, err = pumpd("check", site.path)
+    assert (code, "commands are off" in err) == (0, True)
