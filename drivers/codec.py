@@ -20,6 +20,7 @@ _FORMATS = {
     "f32": ">f",
     "f64": ">d",
 }
+_LARGEST_F16 = 65504.0
 
 # NAMUR NE43 measures from 3.8 to 20.5 mA and signals failure at 3.6 and 21 mA. These limits lie
 # in the gaps: 3.7 and 20.75 mA, as shares of the span, so that they serve 2-10 V as well.
@@ -67,12 +68,12 @@ _OUT_OF_RANGE, _NOT_FINITE = Reading(None, Quality.OUT_OF_RANGE), Reading(None, 
 
 
 def decode(point: Point, words: Sequence[int]) -> Reading:
-    """What `words` say. A value that cannot be true is a bad reading, never a number."""
+    """Turn `words` into a reading. A value that cannot be true is bad, never a number."""
     return decoder(point)(words, 0)
 
 
 def decoder(point: Point) -> Decoder:
-    """`decode` for one point, with all that does not depend on the registers worked out once."""
+    """Return a quick `decode` for one point, with all but the registers worked out once."""
     number, size = _number_reader(point), point.size
     scale, offset, factor, zero = point.scale, point.offset, point.unit.factor, point.unit.offset
     limit = _BEYOND_ANY_PLANT.get(point.kind, math.inf)
@@ -100,7 +101,7 @@ def decoder(point: Point) -> Decoder:
 
 
 def _same(raw: float, sentinel: float, point: Point) -> bool:
-    """A float register holds -999.9 only as nearly as its width allows."""
+    """Return whether `raw` is the `sentinel`, as nearly as the register's width can hold it."""
     return math.isclose(raw, sentinel, rel_tol={"f16": 2**-11, "f32": 2**-22}.get(point.type, 0))
 
 
@@ -111,8 +112,10 @@ def encode(point: Point, value: float) -> int:
         share = min(max(share, 0.0), 1.0)
         value = point.signal[0].value + share * (point.signal[1].value - point.signal[0].value)
     raw = (point.unit.from_si(value) - point.offset) / point.scale
-    if point.type != "f16":
+    if point.type == "f16":
+        raw = min(max(raw, -_LARGEST_F16), _LARGEST_F16)
+    else:
         low = -0x8000 if point.type == "i16" else 0
-        raw = min(max(round(raw), low), low + 0xFFFF)
+        raw = round(min(max(raw, low), low + 0xFFFF))
     data = struct.pack(_FORMATS[point.type], raw)
     return int.from_bytes(data, "big" if point.byte_order == "high-first" else "little")

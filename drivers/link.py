@@ -92,7 +92,24 @@ def make_client(bus: Bus, tap: Callable[[bool, bytes], bytes]) -> Client:
             reconnect_delay=0,
         )
     client.set_max_no_responses(10**9)  # Or one dead unit would close the bus for all.
+    _drop_garbled_frames(client)
     return client
+
+
+def _drop_garbled_frames(client: Client) -> None:
+    """Have a frame that cannot be decoded count as silence.
+
+    pymodbus would raise into the event loop, which prints a traceback for each such frame.
+    """
+    receive = client.ctx.callback_data
+
+    def receive_or_drop(data: bytes, addr: tuple[object, ...] | None = None) -> int:
+        try:
+            return receive(data, addr)
+        except Exception:  # Its decoders raise their own errors, struct.error and IndexError.
+            return len(data)
+
+    client.ctx.callback_data = receive_or_drop  # type: ignore[method-assign]
 
 
 class Link:
@@ -116,7 +133,7 @@ class Link:
     async def read(
         self, unit: int, table: TableName, address: int, count: int, delay: float = 0.0
     ) -> Sequence[int]:
-        """`count` registers or bits. `delay` is the pause that the device needs beforehand."""
+        """Read `count` registers or bits. `delay` is the pause that the device needs first."""
         function = _READ_FUNCTIONS[table]
         asked = _asked(function, count)
         while self._backlogs[unit].confusable(asked, _now()):
@@ -217,7 +234,7 @@ class Link:
         return reply
 
     async def open(self) -> Client:
-        """Raises `PortError` if it cannot. A request does this by itself."""
+        """Open the connection, or raise `PortError`. A request does this by itself."""
         if self._silences >= (_SILENCES_BEFORE_REOPENING if self._bus.tcp else 1):
             self._silences = 0
             self.close()
@@ -260,7 +277,7 @@ def _asked(function: int, count: int) -> Asked:
 
 
 def _held(port: str) -> bool:
-    """pymodbus does not say why a port would not open. pyserial does."""
+    """Return whether another program holds the port. pyserial tells, and pymodbus does not."""
     try:
         serial.Serial(port, exclusive=True).close()
     except (OSError, ValueError) as error:
