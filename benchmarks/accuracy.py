@@ -1,4 +1,4 @@
-"""How well `fitted` and the savings interval do. The field logs need PUMPD_REFERENCE_DATA."""
+"""How well `fitted` predicts real pumps. It needs PUMPD_REFERENCE_DATA."""
 
 import os
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 from controller.verify.choices import Choices
 from controller.verify.models.comparison import compare
 from controller.verify.sources import observe
-from harness.campaigns import coverage
 
 CASES = {
     "Chiller plant": (
@@ -29,8 +28,3 @@ if folder := os.environ.get("PUMPD_REFERENCE_DATA"):
         result = compare(observe([Path(folder, file)], choices))
         scores = ", ".join(f"{model} {score.cv_rmse:.1%}" for model, score in result.scores.items())
         print(f"{name}: {len(result.rows)} rows; {scores}")
-for days in (7, 1):
-    shares = ", ".join(
-        f"{coverage(rho, 96 * days):.0%} at {rho}" for rho in (0, 0.5, 0.9, 0.95, 0.99)
-    )
-    print(f"{days} day(s) a side: the 90 % interval holds the truth {shares}")

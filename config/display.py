@@ -41,11 +41,18 @@ def figure(number: float) -> str:
     return format(Decimal(f"{number:.3g}"), "f")
 
 
+def grouped(number: float) -> str:
+    """As `figure`, but with commas between the thousands from five digits on."""
+    return f"{number:,.0f}" if math.isfinite(number) and abs(number) >= 9999.5 else figure(number)
+
+
 def money(amount: float, currency: str) -> str:
     """A sign such as "$" goes before the sum, and a code such as "EUR" after it. NaN is blank."""
     if not math.isfinite(amount):
         return ""
-    digits = f"{abs(amount):.{0 if abs(amount) >= 100 or not amount else 2}f}"
+    digits = (
+        grouped(round(abs(amount))) if abs(amount) >= 100 or not amount else f"{abs(amount):.2f}"
+    )
     sign = "-" if amount < 0 else ""
     return f"{sign}{digits} {currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
 

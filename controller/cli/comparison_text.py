@@ -12,10 +12,12 @@ def print_findings(findings: Findings) -> None:
             print()
         print_table(CAMPAIGN_HEADER, campaign.table())
         print()
-    for paragraph in (findings.on_savings(), findings.headline()):
-        if paragraph:
-            print_text(" ".join(paragraph))
-            print()
+    for paragraph in (
+        *(findings.savings.paragraphs() if findings.savings else ()),
+        findings.headline(),
+    ):
+        print_text(" ".join(paragraph))
+        print()
     if findings.comparison.scores:
         print_table(MODEL_HEADER, findings.model_rows(), left=(0, 4, 5))
         print()

@@ -7,14 +7,17 @@ from datetime import datetime
 from functools import cached_property
 
 from config.display import Display, System, duration, figure, money
-from config.options import YEAR
-from config.units import JOULES_A_KWH
+from config.errors import InputError
+from config.project import Project
 from controller.hydraulics.models import CLOSED_LOOP_EXPONENT, MODELS, OWN_CHOICE
 from controller.verify.campaign.words import CampaignFindings
 from controller.verify.models.comparison import Comparison, Score, compare
+from controller.verify.models.screening import with_good_power
 from controller.verify.observations import Observations
-from controller.verify.savings.estimate import Savings
-from controller.verify.savings.periods import savings_between
+from controller.verify.savings.baseline import Method
+from controller.verify.savings.estimate import savings
+from controller.verify.savings.periods import periods_of
+from controller.verify.savings.words import SavingsFindings
 
 MODEL_HEADER = ("Model", "kWh", "CV(RMSE)", "NMBE", "Bias", "Basis")
 
@@ -23,8 +26,8 @@ _SOURCES = {
     "drive": "The kW is the drive's own estimate, which can be 10 % out at light load.",
     "shaft": "The kW is an estimate of shaft power, so it leaves out motor and drive losses.",
     "mixed": "The kW came partly from a meter and partly from a drive's own estimate.",
-    "unknown": "The file does not say whether the kW came from a meter or a drive's estimate; "
-    "state it with --power-source.",
+    "unknown": "The file does not say whether the kW came from a meter or a drive's estimate. "
+    "State it with --power-source.",
 }
 _WORTH_SAYING = 0.02
 
@@ -34,21 +37,27 @@ class Findings:
     """A comparison and any saving, with the sentences and tables that describe them."""
 
     comparison: Comparison
-    savings: Savings | None
-    price: float | None
-    currency: str
+    savings: SavingsFindings | None
+    project: Project
     display: Display
 
     @cached_property
     def campaign(self) -> CampaignFindings | None:
-        turns = self.comparison.observed.turns
-        return CampaignFindings(turns, self.price, self.currency) if turns else None
+        turns, tariff = self.comparison.observed.turns, self.project.tariff
+        return CampaignFindings(turns, tariff.price, tariff.currency) if turns else None
+
+    @cached_property
+    def counted(self) -> Observations:
+        """Every row with a good power reading, stopped or not."""
+        return with_good_power(self.comparison.observed)
+
+    @property
+    def total_kwh(self) -> float:
+        return self.counted.kwh(self.counted.power)
 
     def headline(self) -> list[str]:
         """Return the opening sentences: what the pump drew, and how near the main models came."""
         rows, scores = self.comparison.rows, self.comparison.scores
-        kwh = rows.kwh(rows.power)
-        total = "" if math.isnan(kwh) else f": {self._energy(kwh, rows.weight.sum())}"
         mean = figure(rows.mean(rows.power) / 1000)
         subjects = {
             "cube": "the cube law on flow",
@@ -59,40 +68,10 @@ class Findings:
         verdicts = [
             f"{words} {_verdict(scores[n])}" for n, words in subjects.items() if n in scores
         ]
-        found = [f"The pump drew a mean of {mean} kW while running{total}."]
+        found = [f"The pump drew {self._total()}a mean of {mean} kW while running steadily."]
         if verdicts:
             found.append(f"Over the last 40% of the rows, {'; '.join(verdicts)}.")
         return found
-
-    def on_savings(self) -> list[str]:
-        """Return sentences on the saving, with any doubts and cautions."""
-        if (result := self.savings) is None:
-            return []
-        pair = f'"{result.reporting_name}" against "{result.baseline_name}"'
-        found = []
-        if result.doubts:
-            found += [f"The data cannot support a claim for {pair}.", *result.doubts]
-        if math.isnan(saved := result.saved.value):
-            return found
-        low, high = sorted(result.saved.ends(math.copysign(100 / result.baseline_power, saved)))
-        kwh = abs(saved) * result.kwh_a_watt
-        span = result.reporting.weight.sum()
-        total = "" if math.isnan(kwh) else f", or {self._energy(kwh, span)}"
-        load = {"flow": "At the same flows, ", "load": "At the same loads, ", None: "Unadjusted, "}
-        verb = ("seems to use" if result.doubts else "uses", "less" if saved >= 0 else "more")
-        found.append(
-            f'{load[result.adjusted_for]}"{result.reporting_name}" {verb[0]} '
-            f"{abs(saved) / result.baseline_power:.1%} {verb[1]} than "
-            f'"{result.baseline_name}" (90% interval {low:.1f}% to {high:.1f}%): '
-            f"{figure(abs(saved) / 1000)} kW{total}."
-        )
-        if (unseen := 1 - result.overlap) > 0.005:
-            found.append(f"That leaves out {unseen:.0%} of the time, at loads the baseline lacks.")
-        if not (result.doubts or math.isnan(kwh)):
-            share = self.comparison.rows.weight.sum() / self.comparison.observed.weight.sum()
-            yearly = self._energy(abs(saved) * share * YEAR / JOULES_A_KWH, YEAR)
-            found.append(f"Extrapolated to a year of such days, that is {yearly}.")
-        return found + result.cautions
 
     def model_rows(self) -> list[list[str]]:
         """Return a row for each scored model, with the columns of `MODEL_HEADER`."""
@@ -107,26 +86,6 @@ class Findings:
             ]
             for name, score in self.comparison.scores.items()
         ]
-
-    def savings_rows(self) -> list[list[str]]:
-        """Return the savings table: each side's name, row count, hours, mean kW and dates."""
-        if (result := self.savings) is None:
-            return []
-        sides = (result.baseline_name, result.baseline), (result.reporting_name, result.reporting)
-        table = [
-            [
-                name,
-                str(len(rows)),
-                "" if rows.time is None else figure(rows.weight.sum() / 3600),
-                figure(rows.mean(rows.power) / 1000) if len(rows) else "",
-                self.span(rows),
-            ]
-            for name, rows in sides
-        ]
-        if result.curves:
-            adjusted = f"{result.baseline_name}, adjusted for load"
-            table.insert(1, [adjusted, "", "", figure(result.baseline_power / 1000), ""])
-        return table
 
     def on_scoring(self) -> str:
         """Say which rows the scores cover, and what the sign of NMBE means."""
@@ -152,7 +111,7 @@ class Findings:
         """Say how many rows are used, and why the others were dropped."""
         result = self.comparison
         dropped = ", ".join(f"{count} {reason}" for reason, count in result.rows.dropped.items())
-        used = f"{len(result.rows)} of {result.read} rows are used"
+        used = f"{len(result.rows)} of {result.read} rows are used for the models"
         return f"{used}. Dropped: {dropped}." if dropped else f"{used}."
 
     def on_columns(self) -> str:
@@ -163,10 +122,22 @@ class Findings:
         )
         return f"Read {text}." if (text := ", ".join(each)) else ""
 
+    def on_counted(self) -> str:
+        """Say how many rows count towards the energy."""
+        counted, read = len(self.counted), self.comparison.read
+        rest = " The others repeat a time, or have no good reading of power." * (counted < read)
+        return f"{counted} of {read} rows count towards the energy.{rest}"
+
+    def on_data(self) -> list[str]:
+        """Say where the kW came from, and what was noticed while reading."""
+        rows = self.comparison.observed
+        source = ["This data is simulated."] * rows.simulated + [_SOURCES[rows.power_source]]
+        return source + rows.on_gaps() + list(self.comparison.rows.notes)
+
     def caveats(self) -> list[str]:
         """Return all that a reviewer should know before trusting the figures."""
         result, rows = self.comparison, self.comparison.rows
-        found = ["This data is simulated."] * rows.simulated + [_SOURCES[rows.power_source]]
+        found = self.on_data()
         if result.exponents:
             each = (f"{value:.2f} on {name}" for name, value in result.exponents.items())
             found.append(f"Measured power goes with an exponent of {' and '.join(each)}.")
@@ -177,16 +148,17 @@ class Findings:
                 )
         if missing := [name for name in (*MODELS, "fitted") if name not in result.scores]:
             needs = ["a flow"] * (rows.flow is None) + ["a speed"] * (rows.speed is None)
-            needs += ["a site file (--site)"] * (rows.model is None)
+            needs += ["the pump's data"] * (rows.model is None)
             needs += ["one speed for all the pumps"] * bool(rows.model and rows.model.switched)
             found.append(f"Not scored, for want of {' and '.join(needs)}: {', '.join(missing)}.")
+            found[-1] += " Give its site file with --site." * (rows.model is None)
         if rows.model is None and len(result.scores) > 1:
             found.append(
                 "With no design point, the laws start from the top of the calibration rows."
             )
         if rows.model and "curve" in result.scores:
             found += rows.model.assumptions
-        return found + result.observed.on_gaps() + list(rows.notes)
+        return found
 
     def exponent_rules(self) -> dict[float, str]:
         """Return the `exponent` model's exponents, each with the rule that gives it.
@@ -207,9 +179,13 @@ class Findings:
         )
         return f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
 
-    def _energy(self, kwh: float, seconds: float) -> str:
-        worth = "" if self.price is None else f", worth {money(kwh * self.price, self.currency)}"
-        return f"{figure(kwh)} kWh in {duration(seconds)}{worth}"
+    def _total(self) -> str:
+        if math.isnan(kwh := self.total_kwh):
+            return ""
+        tariff = self.project.tariff
+        flat = tariff.price is not None and not (tariff.rate or tariff.demand)
+        cost = f", costing {money(kwh * (tariff.price or 0.0), tariff.currency)}" * flat
+        return f"{figure(kwh)} kWh in all, over {duration(self.counted.weight.sum())}{cost}, and "
 
     def _basis(self, name: str) -> str:
         result = self.comparison
@@ -229,25 +205,40 @@ def findings_of(
     exponent: float | None = None,
     baseline: str | None = None,
     reporting: str | None = None,
-    price: float | None = None,
+    project: Project | None = None,
     system: System | None = None,
+    method: Method | None = None,
 ) -> Findings:
     """Score the models against `observed`, and work out any saving.
 
     What is not given comes from the site, if there is one.
     """
-    result = compare(observed, exponent)
-    unasked = observed.turns and not (baseline or reporting)
-    saving = None if unasked else savings_between(result.rows, baseline, reporting)
+    result, project = compare(observed, exponent), project or Project()
     if observed.model is None:
-        in_gallons = re.search("(?i)gpm|gal", observed.columns.get("flow", ("", ""))[1])
-        return Findings(
-            result, saving, price, "", Display(system or ("ip" if in_gallons else "si"))
-        )
-    site = observed.model.site
-    display = Display(system or site.settings.units, site.settings.density)
-    price = site.options.price if price is None else price
-    return Findings(result, saving, price, site.options.currency, display)
+        units = " ".join(unit for _, unit in observed.columns.values())
+        display = Display(system or ("ip" if re.search("(?i)gpm|gal|°F|degF", units) else "si"))
+    else:
+        site, tariff = observed.model.site, project.tariff
+        display = Display(system or site.settings.units, site.settings.density)
+        price = site.options.price if tariff.price is None else tariff.price
+        project = project.priced(price, tariff.currency or site.options.currency)
+    unasked = observed.turns and not (baseline or reporting)
+    periods = None if unasked else periods_of(with_good_power(observed), baseline, reporting)
+    if periods is None:
+        _refuse_unused(project, method, observed)
+        return Findings(result, None, project, display)
+    saving = SavingsFindings.of(savings(*periods, method, project.instrument), project)
+    return Findings(result, saving, project, display)
+
+
+def _refuse_unused(project: Project, method: Method | None, observed: Observations) -> None:
+    if not (project.year or method):
+        return
+    remedy = "Name them with --baseline or --strategy."
+    if observed.turns:
+        remedy = f"For a campaign, export the log, and give --strategy {observed.subject}.strategy."
+    what = "--adjust-for" if method else "A typical year"
+    raise InputError(f"{observed.subject}: {what} needs two periods to compare. {remedy}")
 
 
 def _verdict(score: Score) -> str:

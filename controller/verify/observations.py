@@ -79,7 +79,7 @@ class Observations:
     def __len__(self) -> int:
         return len(self.power)
 
-    def __getitem__(self, rows: Mask | slice) -> "Observations":
+    def __getitem__(self, rows: Mask | NDArray[np.intp] | slice) -> "Observations":
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
         return replace(self, **cut)

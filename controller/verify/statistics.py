@@ -32,6 +32,9 @@ class Interval(NamedTuple):
     def excludes_zero(self) -> bool:
         return abs(self.value) > self.margin()
 
+    def times(self, scale: float) -> "Interval":
+        return Interval(self.value * scale, self.error * abs(scale), self.freedom)
+
     def minus(self, other: "Interval") -> "Interval":
         """Subtract an independent estimate. The degrees of freedom are Satterthwaite's."""
         variance = self.error**2 + other.error**2

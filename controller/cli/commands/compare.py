@@ -52,12 +52,29 @@ def compare(
     load: Annotated[
         str | None, typer.Option(metavar="NAME", help="What to adjust savings for. Default: flow.")
     ] = None,
+    adjust_for: Annotated[
+        Literal["flow", "volume", "load", "temperature", "time"] | None,
+        typer.Option(help="Use this baseline. Default: the best that the data allow."),
+    ] = None,
+    year: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A typical year's weather or load.")
+    ] = None,
+    project_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--project", metavar="FILE", help="The client, the instruments and the tariff."
+        ),
+    ] = None,
     price: Price = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="TEXT", help='Of the prices, such as "$" or "EUR".')
+    ] = None,
     units: Units = None,
 ) -> None:
     """Compare measured power with each model, and work out a saving."""
     from dataclasses import replace
 
+    from config.project import Project, read_project
     from controller.cli.comparison_text import print_findings
     from controller.verify.findings import findings_of
     from controller.verify.sources import observe
@@ -68,6 +85,10 @@ def compare(
         from controller.verify.report.page import check_destination, write_report
 
         check_destination(html)
+    project = read_project(project_file) if project_file else Project()
+    tariff = project.tariff
+    project = project.priced(tariff.price if price is None else price, currency or tariff.currency)
+    project = project.model_copy(update={"year": str(year) if year else project.year})
     measured = {"power": power, "speed": speed, "flow": flow, "head": head}
     choices = flags.choices(
         {**measured, "load": load, "strategy": strategy},
@@ -76,7 +97,7 @@ def compare(
     )  # fmt: skip
     choices = replace(choices, power_source=power_source, loop=loop, exponent=exponent)
     observed = observe(sources, choices, load_site(site_file) if site_file else None)
-    findings = findings_of(observed, exponent, baseline, reporting, price, units)
+    findings = findings_of(observed, exponent, baseline, reporting, project, units, adjust_for)
     if html:
         write_report(findings, html)
         say(f"The report is in {html}")

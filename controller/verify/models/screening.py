@@ -57,6 +57,12 @@ def screen(observed: Observations) -> Observations:
     return replace(rows[keep], dropped=dropped)
 
 
+def with_good_power(observed: Observations) -> Observations:
+    """Return the rows that count towards the energy: all with a believable power, even zero."""
+    rows = without_spikes(observed)
+    return rows[rows.power >= -_STOPPED_POWER * top(rows.power)]
+
+
 def top(values: Array) -> float:
     """Return a high reading of the pump at work, however seldom it runs.
 

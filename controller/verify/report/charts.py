@@ -1,10 +1,9 @@
-"""The report's charts, as Plotly's plain data. Each holds a bounded number of points."""
+"""The charts of the power models and of a campaign."""
 
-import html
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,20 @@ from controller.hydraulics.losses import Array, Mask
 from controller.hydraulics.models import LoopModel
 from controller.verify.findings import Findings
 from controller.verify.observations import Observations
+from controller.verify.report.traces import (
+    BLUE,
+    DARK,
+    GREY,
+    ORANGE,
+    Chart,
+    Trace,
+    axis,
+    dots,
+    line_trace,
+    listed,
+    xy_figure,
+)
 
-MOST_POINTS = 1500
 _MOST_STEPS = 600
 _LINE_BINS = 30
 _MOST_STRATEGIES = 3
@@ -28,49 +39,6 @@ _STYLES = {
     "curve": ("#0072b2", "solid"),
     "fitted": ("#009e73", "solid"),
 }
-_GREY, _DARK, _BLUE, _ORANGE = "#9aa0a6", "#202124", "#0072b2", "#d55e00"
-
-Trace = dict[str, Any]
-
-
-class Chart(NamedTuple):
-    """One chart of the report: a Plotly figure, with its title and caption."""
-
-    key: str
-    title: str
-    caption: str
-    figure: dict[str, Any]
-
-
-def _plain(text: str) -> str:
-    """Escape `text`, because Plotly reads tags and entities in its labels."""
-    return html.escape(text, quote=False)
-
-
-def _listed(values: Array) -> list[float | None]:
-    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in values]
-
-
-def _dots(name: str, x: Array, y: Array, colour: str = _DARK) -> Trace:
-    picked = np.random.default_rng(0).choice(len(x), min(len(x), MOST_POINTS), replace=False)
-    marker = {"color": colour, "size": 4, "opacity": 0.3 if len(x) > 300 else 0.6}
-    trace = {"x": _listed(x[picked]), "y": _listed(y[picked]), "mode": "markers", "marker": marker}
-    return {"name": _plain(name), **trace}
-
-
-def _line(name: str, x: Any, y: Array, colour: str, dash: str = "solid", width: float = 2) -> Trace:
-    style = {"color": colour, "dash": dash, "width": width}
-    x = _listed(x) if isinstance(x, np.ndarray) else x
-    return {"name": _plain(name), "x": x, "y": _listed(y), "mode": "lines", "line": style}
-
-
-def _axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": _plain(title)}, "gridcolor": "#ececec", "automargin": True, **more}
-
-
-def _figure(traces: list[Trace], x: str, y: str, **layout: Any) -> dict[str, Any]:
-    axes = {"xaxis": _axis(x), "yaxis": _axis(y, rangemode="tozero")}
-    return {"data": traces, "layout": {**axes, **layout}}
 
 
 def _means(place: Any, count: int, rows: Observations, values: Array) -> Array:
@@ -106,20 +74,12 @@ class Charts:
             yield self._pump()
         yield self._series()
         yield self._histogram(role or "power")
-        if self._findings.savings and self._findings.savings.curves:
-            yield self._savings()
         if self._findings.campaign:
             yield self._campaign()
 
     def _shown(self, role: str, values: Array) -> tuple[Array, str]:
         """Return `values` in the reader's units, and their axis title."""
         rated, display = self._rows.rated_speed, self._findings.display
-        if role == "load":
-            name, _ = self._rows.columns["load"]
-            unit = display.unit(self._rows.load_kind)
-            return (
-                values - unit.offset
-            ) / unit.factor, f"{name}, {display.symbol(self._rows.load_kind)}".rstrip(", ")
         kind = {"flow": Kind.FLOW, "head": Kind.HEAD, "power": Kind.POWER, "speed": rated.kind}[
             role
         ]
@@ -147,12 +107,12 @@ class Charts:
         place = _bins(x, _LINE_BINS)
         centres = _means(place, _LINE_BINS, rows, x)
         filled = ~np.isnan(centres)
-        traces = [_dots("measured", x, rows.power / 1000)]
+        traces = [dots("measured", x, rows.power / 1000)]
         for name, score in self._result.scores.items():
             means = _means(place, _LINE_BINS, rows, score.power[chosen]) / 1000
-            traces.append(_line(name, centres[filled], means[filled], *_STYLES[name]))
+            traces.append(line_trace(name, centres[filled], means[filled], *_STYLES[name]))
         caption = f"Each line is a model's mean prediction for the rows at that {role}."
-        figure = _figure(traces, title, "Power, kW")
+        figure = xy_figure(traces, title, "Power, kW")
         return Chart(key, f"Power against {role}{subtitle}", caption, figure)
 
     def _pump(self) -> Chart:
@@ -166,12 +126,12 @@ class Charts:
         flow, x_title = self._shown("flow", rows.flow)
         if head is not None:
             name = "from speed and flow" if rows.head is None else "measured"
-            traces.append(_dots(name, flow, self._shown("head", head)[0]))
+            traces.append(dots(name, flow, self._shown("head", head)[0]))
         else:
             caption = "Neither head nor speed was measured, so there are no points to place."
         if model:
             caption += " The floor and the system curve are those of the design setpoint."
-        figure = _figure(traces, x_title, self._shown("head", flow)[1])
+        figure = xy_figure(traces, x_title, self._shown("head", flow)[1])
         return Chart(
             "pump", "Pump and system curves" if model else "Head against flow", caption, figure
         )
@@ -186,31 +146,33 @@ class Charts:
         rated = np.linspace(0, 1.1 * reach, 60)
 
         def line(name: str, flow: Array, head: Array, *style: Any) -> Trace:
-            return _line(name, self._shown("flow", flow)[0], self._shown("head", head)[0], *style)
+            return line_trace(
+                name, self._shown("flow", flow)[0], self._shown("head", head)[0], *style
+            )
 
         def at(speed: float, name: str, *style: Any) -> Trace:
             duty = station.throttled(rated * speed, np.full_like(rated, speed))
             return line(name, duty.flow, duty.head, *style)
 
         for percent in range(100, 39, -10):
-            trace = at(percent / 100, "pump curves", _GREY, "solid", 1)
+            trace = at(percent / 100, "pump curves", GREY, "solid", 1)
             labels = {
                 "text": [""] * (len(rated) - 1) + [f" {percent} %"],
                 "textposition": "middle right",
             }
             look = {
                 "mode": "lines+text",
-                "textfont": {"size": 10, "color": _GREY},
+                "textfont": {"size": 10, "color": GREY},
                 "cliponaxis": False,
             }
             traces.append({**trace, **labels, **look, "showlegend": percent == 100})
         flow = np.linspace(0, model.design_flow, 40)
-        traces.append(line("system curve", flow, model.at_flow(flow).head, _BLUE))
+        traces.append(line("system curve", flow, model.at_flow(flow).head, BLUE))
         floor = max(model.floor(model.loop.setpoint or 0.0), model.min_speed)
-        traces.append(at(floor, f"floor, {floor * 100:.0f} %", _ORANGE, "dash"))
+        traces.append(at(floor, f"floor, {floor * 100:.0f} %", ORANGE, "dash"))
         if reset := model.loop.reset:
             lowest = max(model.floor(reset.min), model.min_speed)
-            traces.append(at(lowest, f"floor at full reset, {lowest * 100:.0f} %", _ORANGE, "dot"))
+            traces.append(at(lowest, f"floor at full reset, {lowest * 100:.0f} %", ORANGE, "dot"))
         return traces
 
     def _series(self) -> Chart:
@@ -229,20 +191,20 @@ class Charts:
             )
 
         x = [moment(time.min() + n * step) for n in range(count)]
-        traces = [_line("measured", x, _means(place, count, rows, rows.power) / 1000, _DARK)]
+        traces = [line_trace("measured", x, _means(place, count, rows, rows.power) / 1000, DARK)]
         for name in ("fitted", "curve", "cube"):
             if name in scores:
                 means = _means(place, count, rows, scores[name].power) / 1000
-                traces.append(_line(name, x, means, *_STYLES[name], 1.3))
+                traces.append(line_trace(name, x, means, *_STYLES[name], 1.3))
         lower = [role for role in ("flow", "speed") if getattr(rows, role) is not None]
         layout: dict[str, Any] = {"height": 300 + 120 * len(lower)}
-        layout["yaxis"] = _axis("Power, kW", rangemode="tozero", domain=[0.24 * len(lower), 1])
+        layout["yaxis"] = axis("Power, kW", rangemode="tozero", domain=[0.24 * len(lower), 1])
         for number, role in enumerate(lower):
             values, title = self._shown(role, _means(place, count, rows, getattr(rows, role)))
-            trace = _line(role, x, values, _DARK, "solid", 1.3)
+            trace = line_trace(role, x, values, DARK, "solid", 1.3)
             traces.append({**trace, "yaxis": f"y{number + 2}", "showlegend": False})
-            layout[f"yaxis{number + 2}"] = _axis(title, domain=[0.24 * number, 0.24 * number + 0.2])
-        layout["xaxis"] = _axis("Row" if rows.time is None else "", anchor="y2" if lower else "y")
+            layout[f"yaxis{number + 2}"] = axis(title, domain=[0.24 * number, 0.24 * number + 0.2])
+        layout["xaxis"] = axis("Row" if rows.time is None else "", anchor="y2" if lower else "y")
         scored = {"x0": moment(time[self._result.calibration_rows]), "x1": x[-1], "y0": 0, "y1": 1}
         layout["shapes"] = [
             {
@@ -261,26 +223,12 @@ class Charts:
         x, title = self._shown(role, getattr(rows, role))
         timed = rows.time is not None
         totals, edges = np.histogram(x, 20, weights=rows.weight / (3600 if timed else 1))
-        bars = {"x": _listed((edges[1:] + edges[:-1]) / 2), "y": _listed(totals), "type": "bar"}
-        traces = [{**bars, "name": role, "marker": {"color": _BLUE}}]
-        figure = _figure(traces, title, "Hours" if timed else "Rows", height=260, showlegend=False)
-        return Chart("load", "Load", f"How long the pump ran at each {role}.", figure)
-
-    def _savings(self) -> Chart:
-        result = self._findings.savings
-        assert result and result.curves and result.adjusted_for
-        role, (grid, *curves) = result.adjusted_for, result.curves
-        sides = (
-            (result.baseline_name, result.baseline, _ORANGE),
-            (result.reporting_name, result.reporting, _BLUE),
+        bars = {"x": listed((edges[1:] + edges[:-1]) / 2), "y": listed(totals), "type": "bar"}
+        traces = [{**bars, "name": role, "marker": {"color": BLUE}}]
+        figure = xy_figure(
+            traces, title, "Hours" if timed else "Rows", height=260, showlegend=False
         )
-        x, title = self._shown(role, grid)
-        traces = []
-        for (name, rows, colour), curve in zip(sides, curves, strict=True):
-            dots = _dots(name, self._shown(role, getattr(rows, role))[0], rows.power / 1000, colour)
-            traces += [{**dots, "showlegend": False}, _line(name, x, curve / 1000, colour)]
-        caption = "The saving is the gap between the lines, weighted by the time at each load."
-        return Chart("savings", "Savings", caption, _figure(traces, title, "Power, kW"))
+        return Chart("load", "Load", f"How long the pump ran at each {role}.", figure)
 
     def _campaign(self) -> Chart:
         turns = self._result.observed.turns
@@ -290,10 +238,10 @@ class Charts:
         else:
             x, title = self._shown("flow", x)
         power, traces = np.array([turn.power for turn in turns]) / 1000, []
-        looks = cycle(zip((_ORANGE, _BLUE, _DARK), ("square", "circle", "diamond"), strict=True))
+        looks = cycle(zip((ORANGE, BLUE, DARK), ("square", "circle", "diamond"), strict=True))
         for name, (colour, symbol) in zip(turns[0].campaign.strategy, looks, strict=False):
             own = np.array([turn.strategy == name for turn in turns])
             marker = {"color": colour, "size": 9, "symbol": symbol, "opacity": 0.8}
-            traces.append({**_dots(name, x[own], power[own]), "marker": marker})
+            traces.append({**dots(name, x[own], power[own]), "marker": marker})
         caption = "Each mark is the mean of one period."
-        return Chart("campaign", "The campaign", caption, _figure(traces, title, "Power, kW"))
+        return Chart("campaign", "The campaign", caption, xy_figure(traces, title, "Power, kW"))

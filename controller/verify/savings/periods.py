@@ -1,6 +1,7 @@
 """Picks the baseline and the reporting rows, by a strategy's name or by dates."""
 
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,18 @@ from config.errors import InputError
 from controller.hydraulics.losses import Mask
 from controller.verify.choices import some_of
 from controller.verify.observations import Observations
-from controller.verify.savings.estimate import Savings, savings
 
 
-def savings_between(
-    rows: Observations, baseline: str | None, reporting: str | None
-) -> Savings | None:
-    """Estimate the saving between two periods, each given as a strategy's name or as dates.
+class Periods(NamedTuple):
+    """The rows of the baseline and of the reporting period, and their names."""
+
+    before: Observations
+    after: Observations
+    names: tuple[str, str]
+
+
+def periods_of(rows: Observations, baseline: str | None, reporting: str | None) -> Periods | None:
+    """Pick two periods, each given as a strategy's name or as dates.
 
     One side alone is set against the rest. With neither, two named strategies are compared, and the
     result is `None` unless there are just two.
@@ -33,10 +39,13 @@ def savings_between(
         raise InputError("--baseline and --reporting share some rows. Make them stay apart.")
     before = ~np.asarray(after) if before is None else before
     after = ~before if after is None else after
+    if not (before.any() and after.any()):
+        flag, text = ("--baseline", baseline) if before.any() else ("--reporting", reporting)
+        raise InputError(f'{flag}: "{text}" holds every row, so none is left to compare it with.')
     known = {period.name for period in rows.periods}
     first = baseline if baseline and baseline in known else "baseline"
     second = reporting if reporting and reporting in known else "reporting"
-    return savings(rows[before], rows[after], (first, second))
+    return Periods(rows[before], rows[after], (first, second))
 
 
 def _select(rows: Observations, text: str, flag: str) -> Mask:
@@ -58,7 +67,7 @@ def _select(rows: Observations, text: str, flag: str) -> Mask:
         chosen = (rows.time >= low) & (rows.time < high)
     if not chosen.any():
         raise InputError(
-            f'{flag}: "{text}" holds no usable row. Check it against the data\'s dates.'
+            f'{flag}: "{text}" holds no reading of power. Check it against the data\'s dates.'
         )
     return chosen
 

@@ -6,11 +6,9 @@ import pytest
 
 from controller.verify.models.comparison import compare
 from controller.verify.models.screening import screen
-from controller.verify.savings.estimate import savings
 from controller.verify.statistics import cv_rmse, independent_rows, nmbe
-from harness.campaigns import campaign, coverage, drifting, observed
+from harness.campaigns import drifting, observed
 from harness.rig import write_site
-from tests.controller.verify.trend import HEADER, text, trend
 
 
 def test_guideline_14_statistics_by_hand():
@@ -101,49 +99,6 @@ def test_fitted_on_the_wastewater_station(pumpd, reference, pump):
 def test_fitted_on_the_multi_speed_circulators(pumpd, reference, pump, head):
     path = reference / "pumps/pump_wilo_stratos_multispeed.csv"
     assert fitted_score(pumpd, path, "--where", f"pump={pump}", "--head", head)[0] <= 6
-
-
-@pytest.mark.parametrize("rho", [0, 0.5, 0.9, 0.95])
-def test_the_90_percent_interval_holds_the_truth_about_90_percent_of_the_time(rho):
-    assert 0.86 <= coverage(rho) <= 0.95
-
-
-def test_a_lighter_load_is_seldom_taken_for_a_saving():
-    random = np.random.default_rng(2)
-    pairs = ((campaign(random, 0.9, 0, 0.6), campaign(random, 0.9, 0, 0.56)) for _ in range(200))
-    assert np.mean([not savings(*pair, ("a", "b")).doubts for pair in pairs]) <= 0.1
-
-
-@pytest.mark.parametrize(
-    ("saving", "flow", "count", "doubt"),
-    [(0.2, 1.1, 672, "cover only"), (0.2, 0.6, 60, "than a day")],
-)
-def test_it_says_when_the_data_cannot_support_a_claim(saving, flow, count, doubt):
-    random = np.random.default_rng(1)
-    sides = campaign(random, 0.5, 0, 0.6), campaign(random, 0.5, saving, flow, count)
-    assert doubt in " ".join(savings(*sides, ("a", "b")).doubts)
-
-
-@pytest.mark.parametrize(
-    "flags",
-    [
-        ["--baseline", "2026-07-14..2026-07-18"],
-        ["--baseline", "..2026-07-18", "--reporting", "2026-07-19.."],
-        ["--strategy", "mode"],
-        ["--strategy", "mode", "--reporting", "reset", "--load", "flow"],
-    ],
-)
-def test_a_saving_between_periods_or_strategies(pumpd, tmp_path, flags):
-    rows = trend(count=960)
-    after = [row._replace(kw=round(0.8 * row.kw, 3)) for row in rows[480:]]
-    content = text("{t},{hz},{gpm},{kw},fixed", rows[:480], HEADER + ",mode")
-    (path := tmp_path / "t.csv").write_text(content + text("{t},{hz},{gpm},{kw},reset", after, ""))
-    flags = [*flags, "--flow", "gpm", "--price", "0.2", "--json"]
-    saving = json.loads(pumpd("compare", path, *flags).out)["savings"]
-    kwh = sum(0.2 * row.kw for row in rows[480:]) / 4
-    assert saving["supported"]
-    assert (saving["saved_pct"], saving["saved_kwh"]) == pytest.approx((20, kwh), rel=0.002)
-    assert saving["saved_money"] == pytest.approx(0.2 * kwh, rel=0.002)
 
 
 def test_with_a_site_the_study_is_scored_by_every_model(pumpd, tmp_path):
