@@ -5,9 +5,18 @@ from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
-from config.units import Kind, Unit, parse_unit
+from config.units import WATER_DENSITY, Kind, Unit, parse_unit
 
 _BRACKETED = re.compile(r"[(\[{\uff08\uff3b]([^()\[\]{}\uff08\uff3b]*?)[)\]}\uff09\uff3d]")
+_MASS_FLOW = re.compile(
+    r"(?i)(?<![a-z])(kg|t|tonnes?|k?lb[sm]?) ?(?:/|_|per|p) ?(s|sec|min|h|hr|hour)(?![a-z])"
+)
+_KILOGRAMS = {"kg": 1.0, "t": 1e3, "to": 1e3, "lb": 0.45359237, "kl": 453.59237}
+_SECONDS = {"s": 1.0, "m": 60.0, "h": 3600.0}
+_DEGREES = re.compile(
+    r"(?i)(?:[°º*]|(?<![a-z])deg(?:rees?)?[ _.]*)([cf])(?![a-z])|[(\[]([cfk])[)\]]"
+    r"|[ _,]([cf])(?: \(\))?$|(c)elsius|(f)ahrenheit|(k)elvin"
+)
 
 
 class Spelt(NamedTuple):
@@ -48,6 +57,22 @@ def unit_in(heading: str, kinds: Container[Kind]) -> Spelt | None:
     others = [word for word in words[:-1] if len(word) > 1 and word.lower() != "in"]
     found = (spelt(word) for word in last + others)
     return next((unit for unit in found if unit and unit.unit.kind in kinds), None)
+
+
+def mass_flow_in(heading: str) -> Spelt | None:
+    """Return a mass flow's unit in the heading, such as kg/h, as a flow of water."""
+    if (match := _MASS_FLOW.search(heading)) is None:
+        return None
+    rate = _KILOGRAMS[match[1][:2].lower()] / _SECONDS[match[2][0].lower()]
+    return Spelt(match[0], Unit(Kind.FLOW, rate / WATER_DENSITY))
+
+
+def temperature_in(heading: str) -> Spelt | None:
+    """Return the unit of a heading that is known to be a temperature's, where "C" is enough."""
+    if (match := _DEGREES.search(heading.replace("℃", "°C").replace("℉", "°F"))) is None:
+        return None
+    letter = match[match.lastindex or 0].upper()
+    return spelt(letter if letter == "K" else f"°{letter}")
 
 
 def without_unit(heading: str) -> str:

@@ -16,6 +16,13 @@ Column = Annotated[
 OptionalColumn = Annotated[
     str | None, typer.Option(metavar="NAME", help='Its column or point, or "none".')
 ]
+Powers = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Its column or point. Repeat it to add several pumps up."),
+]
+Temperature = Annotated[
+    str | None, typer.Option(metavar="NAME", help='The outdoor dry or wet bulb, or "none".')
+]
 Unit = Annotated[str | None, typer.Option(metavar="UNIT", help="For a column that states none.")]
 DateOrder = Annotated[
     Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 03/04/26.")

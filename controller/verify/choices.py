@@ -37,12 +37,30 @@ class Choices:
     runs: Sequence[str] = ()
     loop: str | None = None
     exponent: float | None = None
+    added_powers: Sequence[str] = ()
+    """The second and later `--power`, which are added to the first."""
+
+    @property
+    def powers(self) -> list[str]:
+        """Every `--power`, in order."""
+        return [self.columns["power"], *self.added_powers] if "power" in self.columns else []
 
 
 def some_of(names: Sequence[str], last: str = "or") -> str:
     """List the first few `names` for a message, and say how many more there are."""
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return listed((name[:80] for name in names[:_MOST_LISTED]), last) + more
+
+
+def match_names(flag: str, wanted: Sequence[str], names: Sequence[str], place: object) -> list[int]:
+    """Return the index of each of `wanted` in `names`. Raise `InputError` if one comes twice."""
+    found = [match_name(flag, each, names, place) for each in wanted]
+    for twice in (number for number in found if found.count(number) > 1):
+        raise InputError(
+            f'{place}: {flag} names "{names[twice]}" twice, which would count it double. '
+            "Name it once."
+        )
+    return found
 
 
 def match_name(flag: str, wanted: str, names: Sequence[str], place: object) -> int:

@@ -16,7 +16,7 @@ from controller.hydraulics.models import LoopModel
 from controller.model.channels import Channel
 from controller.store.reader import Log, Run, open_log
 from controller.verify.campaign.from_log import read_turns
-from controller.verify.choices import KINDS, NONE, Choices, match_name, some_of
+from controller.verify.choices import KINDS, NONE, Choices, match_name, match_names, some_of
 from controller.verify.log_arrays import every_cycle, in_blocks
 from controller.verify.observations import Observations, Period
 from drivers.drive import TURNING
@@ -24,6 +24,8 @@ from drivers.drive import TURNING
 MOST_ROWS, BLOCKS = 200_000, 40_000
 """A log of more cycles is averaged into about so many blocks."""
 _LOOP_KINDS = {"flow": Kind.FLOW, "head": Kind.HEAD, "setpoint": Kind.PRESSURE}
+_NAMED_ONLY = ("load", "temperature")
+_POINT_KINDS = {**KINDS, "power": (Kind.POWER,), "temperature": (Kind.TEMPERATURE, Kind.NUMBER)}
 
 
 def observe_logs(
@@ -55,17 +57,26 @@ def observe_logs(
     # Within a log the runs keep their order, whatever was done to the clock between them.
     order = sorted(range(len(runs)), key=lambda number: begins[runs[number][0]])
     readers, pieces = [readers[n] for n in order], [pieces[n] for n in order]
-    fields: dict[str, Any] = {key: np.concatenate([p[key] for p in pieces]) for key in pieces[0]}
+    fields: dict[str, Any] = {
+        key: np.concatenate([p.get(key, np.full(len(p["time"]), np.nan)) for p in pieces])
+        for key in {key for piece in pieces for key in piece}
+    }
     if np.isnan(fields[lead]).all():
         raise InputError(
             f"{place}: {name} has no good {lead} reading. Name a logged point with --{lead}, "
             "or give it one in the site file and run it again."
         )
-    for key in ("speed", "load", *_LOOP_KINDS):
+    for key in ("speed", *_NAMED_ONLY, *_LOOP_KINDS):
         if np.isnan(fields[key]).all():
             fields[key] = None
     if fields["speed"] is None:
         fields["running"] = None
+    others = list(dict.fromkeys(channel for reader in readers for channel in reader.others))
+    if others:
+        fields["other_names"] = [channel.name for channel in others]
+        fields["other_powers"] = np.column_stack([fields.pop(c.name) for c in others])
+    for role in _NAMED_ONLY:
+        fields[f"{role}_kind"] = next((c.kind for c in named.get(role, ())), Kind.NUMBER)
     sources = {source for reader in readers for source in reader.sources}
     pooled = list(dict.fromkeys(reader.run.name for reader in readers))
     last = readers[-1].run.site
@@ -80,11 +91,19 @@ def observe_logs(
         in_series=last.loops[name].arrangement == "series",
         simulated=any(reader.run.simulated for reader in readers),
         zone=ZoneInfo(choices.timezone or last.settings.timezone),
-        columns={role: (channel.name, "") for role, channel in named.items() if channel},
-        load_kind=(load.kind if (load := named.get("load")) else None) or Kind.NUMBER,
+        columns={
+            role: (" + ".join(channel.name for channel in channels), "")
+            for role, channels in named.items()
+            if channels
+        },
         notes=[f"The rows pool the runs {some_of(pooled, 'and')}; --run picks among them."]
         * (len(pooled) > 1)
         + [f"Each row is the mean of up to {size} cycles, of {cycles} in all."] * (size > 1)
+        + [
+            f'"{channel.name}" is not in the run "{reader.run.name}", and is taken as stopped then.'
+            for reader in readers
+            for channel in reader.absent
+        ]
         + on_turns,
         **fields,
     )
@@ -107,7 +126,7 @@ def _chosen(
     return runs
 
 
-def _named(choices: Choices, runs: Sequence[Run], place: str) -> dict[str, Channel | None]:
+def _named(choices: Choices, runs: Sequence[Run], place: str) -> dict[str, list[Channel]]:
     """Return, by role, the channels that flags put in place of the loop's own."""
     if "strategy" in choices.columns:
         raise InputError(
@@ -116,33 +135,50 @@ def _named(choices: Choices, runs: Sequence[Run], place: str) -> dict[str, Chann
     channels = list(
         dict.fromkeys(channel for run in runs for channel in run.places if channel.kind)
     )
-    named: dict[str, Channel | None] = {}
+    named: dict[str, list[Channel]] = {}
     for role, wanted in choices.columns.items():
-        kinds = set(KINDS.get(role, Kind)) - ({Kind.ENERGY} if role == "power" else set())
-        fitting = [channel for channel in channels if channel.kind in kinds]
+        fitting = [channel for channel in channels if channel.kind in _POINT_KINDS.get(role, Kind)]
         names = [channel.name for channel in fitting]
-        named[role] = (
-            None if wanted == NONE else fitting[match_name(f"--{role}", wanted, names, place)]
-        )
+        if role == "power" and choices.added_powers:
+            named[role] = [fitting[n] for n in match_names("--power", choices.powers, names, place)]
+            _check_counted_once(named[role], runs, place)
+        elif wanted == NONE:
+            named[role] = []
+        else:
+            named[role] = [fitting[match_name(f"--{role}", wanted, names, place)]]
     return named
 
 
+def _meter(channel: Channel, site: Site) -> str | None:
+    """Return the point that a power channel is read from."""
+    owner = channel.name.partition(".")[0]
+    return site.power_point(site.pumps[owner]) if owner in site.pumps else channel.name
+
+
+def _check_counted_once(powers: Sequence[Channel], runs: Sequence[Run], place: str) -> None:
+    for run in runs:
+        meters = [_meter(channel, run.site) for channel in powers]
+        for twice in (meter for meter in meters if meter and meters.count(meter) > 1):
+            raise InputError(
+                f'{place}: --power names "{twice}" twice, under two names, which would count it '
+                "double. Name it once."
+            )
+
+
 class _RunReader:
-    def __init__(self, log: Log, run: Run, loop: str, named: dict[str, Channel | None]) -> None:
+    def __init__(self, log: Log, run: Run, loop: str, named: dict[str, list[Channel]]) -> None:
         self.log, self.run, self._name, self._named = log, run, loop, named
         site = run.site
         self._pumps = site.loops[loop].pumps
         # Pumps behind one meter are counted once.
         metered = {site.power_point(site.pumps[pump]): pump for pump in self._pumps}
-        self.powers: list[Channel | None] = [
-            Channel(f"{p}.power", Kind.POWER) for p in metered.values()
-        ]
-        points = list(metered)
-        if "power" in named:
-            self.powers = [named["power"]]
-            owner = named["power"].name.partition(".")[0] if named["power"] else ""
-            own = named["power"] and named["power"].name
-            points = [site.power_point(site.pumps[owner]) if owner in site.pumps else own]
+        own = {point: Channel(f"{pump}.power", Kind.POWER) for point, pump in metered.items()}
+        powers = named.get("power", list(own.values()))
+        several = len(named.get("power", ())) > 1 and any(c in run.places for c in powers)
+        self.absent = [channel for channel in powers if several and channel not in run.places]
+        self.powers: list[Channel | None] = [c for c in powers if c not in self.absent] or [None]
+        points = [_meter(channel, site) for channel in powers]
+        self.others = [c for point, c in own.items() if point not in points and c in run.places]
         self._points = [point for point in points if point and point in site.points]
         self.sources = {site.source_of(point) for point in self._points}
 
@@ -158,9 +194,11 @@ class _RunReader:
 
     def read(self, size: int) -> dict[str, Any]:
         site = self.run.site
-        speeds = [self._named.get("speed", Channel(f"{p}.speed", Kind.RATIO)) for p in self._pumps]
-        others = {key: Channel(f"{self._name}.{key}", kind) for key, kind in _LOOP_KINDS.items()}
-        roles = {key: self._named.get(key, others.get(key)) for key in (*others, "load")}
+        named = {role: next(iter(channels), None) for role, channels in self._named.items()}
+        speeds = [named.get("speed", Channel(f"{p}.speed", Kind.RATIO)) for p in self._pumps]
+        loops = {key: Channel(f"{self._name}.{key}", kind) for key, kind in _LOOP_KINDS.items()}
+        roles = {key: named.get(key, loops.get(key)) for key in (*loops, *_NAMED_ONLY)}
+        roles |= {channel.name: channel for channel in self.others}
         wanted = [c for c in (*self.powers, *speeds, *roles.values()) if c]
         if size == 1:
             time, weight, values = every_cycle(self.log, self.run, wanted)

@@ -24,14 +24,17 @@ def compare(
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
     json: Json = False,
     time: flags.Column = None,
-    power: flags.Column = None,
+    power: flags.Powers = None,
     speed: flags.OptionalColumn = None,
     flow: flags.OptionalColumn = None,
     head: flags.OptionalColumn = None,
+    temperature: flags.Temperature = None,
     power_unit: flags.Unit = None,
     speed_unit: flags.Unit = None,
     flow_unit: flags.Unit = None,
     head_unit: flags.Unit = None,
+    temperature_unit: flags.Unit = None,
+    load_unit: flags.Unit = None,
     power_source: Annotated[
         Literal["meter", "drive", "shaft"] | None,
         typer.Option(help="Where a trend's kW came from. A drive's is its output to the motor."),
@@ -68,12 +71,16 @@ def compare(
         from controller.verify.report.page import check_destination, write_report
 
         check_destination(html)
-    measured = {"power": power, "speed": speed, "flow": flow, "head": head}
+    first_power, *added_powers = power or [""]
+    measured = {"power": first_power or None, "speed": speed, "flow": flow, "head": head}
+    measured |= {"temperature": temperature, "load": load}
+    stated = power_unit, speed_unit, flow_unit, head_unit, temperature_unit, load_unit
     choices = flags.choices(
-        {**measured, "load": load, "strategy": strategy},
-        dict(zip(measured, (power_unit, speed_unit, flow_unit, head_unit), strict=True)),
+        {**measured, "strategy": strategy},
+        dict(zip(measured, stated, strict=True)),
         time, date_order, decimal, timezone, hold, where, run,
     )  # fmt: skip
+    choices = replace(choices, added_powers=added_powers)
     choices = replace(choices, power_source=power_source, loop=loop, exponent=exponent)
     observed = observe(sources, choices, load_site(site_file) if site_file else None)
     findings = findings_of(observed, exponent, baseline, reporting, price, units)

@@ -1,6 +1,6 @@
 """Lines series up in time, holds change-of-value readings, and weighs each row by its duration."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,7 @@ _SPARSE_SHARE = 0.3
 _AGREEMENT = 0.1
 _AT_REST = 0.01
 _NEIGHBOURHOOD = 15
+_A_MONTH = 27 * 86400.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Track:
     value: Array
     repeats: int = 0
     conflicts: int = 0
+    until: Array | None = None
+    """When each reading ends, if that is known exactly."""
 
     @cached_property
     def intervals(self) -> Array:
@@ -92,35 +95,74 @@ def align(
     There is a row for each reading of `lead`, and for each of another while the lead's is held.
     """
     main = tracks[lead]
-    slack = min(0.1 * min(float(np.median(each.intervals)) for each in tracks.values()), 60.0)
+    slack = slack_of(tracks.values())
     others = {role: [o for o in tracks.values() if o is not t] for role, t in tracks.items()}
-    ends = {role: _valid_until(each, others[role], hold) for role, each in tracks.items()}
+    ends = {role: valid_until(each, others[role], hold) for role, each in tracks.items()}
     time = main.time
     held = ends[lead] - main.time > 1.5 * main.intervals if main.periodic else main.time < np.inf
     for other in others[lead] if held.any() else ():
-        at = _latest(main.time, other.time)
+        at = latest(main.time, other.time)
         extra = other.time[(at >= 0) & held[at] & (other.time < ends[lead][at])]
-        padded = np.concatenate([[-np.inf], time, [np.inf]])
-        after = np.searchsorted(padded, extra)
-        apart = np.minimum(extra - padded[after - 1], padded[after] - extra) > slack
-        time = np.insert(time, after[apart] - 1, extra[apart])
+        time = with_times(time, extra, slack)
     values = {}
     for role, each in tracks.items():
-        at = _latest(each.time, time + (0.0 if role == lead else slack))
+        at = latest(each.time, time + (0.0 if role == lead else slack))
         values[role] = np.where((at >= 0) & (time < ends[role][at]), each.value[at], np.nan)
+    if main.until is not None:
+        end = main.until[latest(main.time, time)]
+        return time, np.minimum(np.append(time[1:], np.inf), end) - time, values
     # A status line between two readings of a periodic log takes no time from them.
     counted = time[~np.isnan(values[lead])] if main.periodic else time
-    own = _latest(main.time, time)
+    own = latest(main.time, time)
     usual = main.intervals[own]
     following = np.append(counted, time[-1] + usual[-1])
-    step = following[_latest(counted, time) + 1] - time
+    step = following[latest(counted, time) + 1] - time
     # Before a gap, a row stands for one interval. Jitter in a periodic log is no information.
     gap = time + step > ends[lead][own] + slack
-    nominal = gap | (main.periodic & (np.abs(step / usual - 1) < 0.1))
+    nominal = gap | (main.periodic & (np.abs(step / usual - 1) < 0.1) & (usual < _A_MONTH))
     return time, np.where(nominal, usual, step), values
 
 
-def _latest(readings: Array, times: Array) -> NDArray[np.intp]:
+def sampled(own: Track, time: Array, weight: Array, hold: float | None) -> Array:
+    """Return the track's value in each row, or its mean over a row that spans several readings."""
+    ends = valid_until(own, [], hold)
+    at = latest(own.time, time + min(slack_of([own]), 0.1 * float(np.median(weight))))
+    value = np.where((at >= 0) & (time < ends[at]), own.value[at], np.nan)
+    if not (long := weight > 1.5 * own.intervals[np.maximum(at, 0)]).any():
+        return value
+    ends = np.minimum(ends, np.append(own.time[1:], max(time[-1] + weight[-1], own.time[-1])))
+    edges = np.column_stack([own.time, ends]).ravel()
+    spans = np.where(np.isnan(own.value), 0.0, ends - own.time)
+
+    def within_rows(amounts: Array) -> Array:
+        so_far = np.append(0.0, np.repeat(np.cumsum(amounts), 2)[:-1])
+        return np.asarray(np.interp(time + weight, edges, so_far) - np.interp(time, edges, so_far))
+
+    known = within_rows(spans)
+    long &= known > 0.5 * weight
+    value[long] = within_rows(spans * np.nan_to_num(own.value))[long] / known[long]
+    return value
+
+
+def slack_of(tracks: Iterable[Track]) -> float:
+    """Return how far apart the readings of one row may be."""
+    return min(0.1 * min(float(np.median(each.intervals)) for each in tracks), 60.0)
+
+
+def with_times(time: Array, extra: Array, slack: float) -> Array:
+    """Return `time`, with those of `extra` that are over `slack` away from all of it."""
+    padded = np.concatenate([[-np.inf], time, [np.inf]])
+    after = np.searchsorted(padded, extra)
+    apart = np.minimum(extra - padded[after - 1], padded[after] - extra) > slack
+    return np.insert(time, after[apart] - 1, extra[apart])
+
+
+def at_rest(value: Array) -> Mask:
+    """Mark the readings that are next to nothing."""
+    return np.asarray(np.abs(value) <= _AT_REST * np.nanmax(np.abs(value), initial=0.0))
+
+
+def latest(readings: Array, times: Array) -> NDArray[np.intp]:
     """For each time, the index of the last reading at or before it, or -1."""
     row_by_row = len(readings) == len(times) and (readings <= times).all()
     if row_by_row and (times[:-1] < readings[1:]).all():  # The usual case, and far quicker.
@@ -128,17 +170,19 @@ def _latest(readings: Array, times: Array) -> NDArray[np.intp]:
     return np.searchsorted(readings, times, side="right") - 1
 
 
-def _valid_until(own: Track, others: Sequence[Track], hold: float | None) -> Array:
+def valid_until(own: Track, others: Sequence[Track], hold: float | None) -> Array:
     """The time at which each reading stops standing for the point."""
+    if own.until is not None:
+        return own.until
     if hold is not None:
         return own.time + np.maximum(hold, 1.5 * own.intervals)
-    at_rest = np.abs(own.value) <= _AT_REST * np.nanmax(np.abs(own.value))
+    resting = at_rest(own.value)
     if not own.periodic:
-        return own.time + np.where(at_rest, np.inf, np.maximum(LONGEST_HOLD, 1.5 * own.intervals))
+        return own.time + np.where(resting, np.inf, np.maximum(LONGEST_HOLD, 1.5 * own.intervals))
     following = np.append(own.time[1:], own.time[-1] + 4 * own.intervals[-1])
     bridged = following - own.time <= 1.5 * own.intervals
-    if not (at_rest[1:] & at_rest[:-1]).any():
-        bridged |= at_rest  # A stop is logged once, so the silence after it is the stop.
+    if not (resting[1:] & resting[:-1]).any():
+        bridged |= resting  # A stop is logged once, so the silence after it is the stop.
     steps = np.abs(np.diff(own.value))
     if np.isfinite(steps).any() and not (steps == 0).any():
         # A value that never repeats may be logged only when it changes. A gap is then held if

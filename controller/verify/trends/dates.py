@@ -32,6 +32,7 @@ _DATE = re.compile(
     r"(?:st|nd|rd|th)?[-/., 月]+(\d{1,4})[.日]?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)()(\d\d)(\d\d)")
+_MONTH_ALONE = re.compile(r"((?:19|20)\d\d)[-/](\d\d)|(\d\d?/|[a-z]{3,9}[- ])((?:19|20)\d\d)")
 _A_YEARS_JUMP = 300
 LAST_YEAR = 2200
 
@@ -44,6 +45,8 @@ def _month(name: str) -> int:
 def readings(text: str) -> dict[Order, date]:
     """Each date that `text` can be."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower().strip()
+    if alone := _MONTH_ALONE.fullmatch(plain):
+        plain = f"{alone[1] or alone[4]}-{alone[2] or alone[3][:-1]}-1"
     match = _COMPACT.fullmatch(plain) or _DATE.fullmatch(plain)
     if match is None:
         return {}

@@ -16,25 +16,51 @@ _MOST_AUTUMNS = 100
 _AUTUMN_MONTHS = (3, 4, 9, 10, 11)  # In either hemisphere.
 
 
-def steady_times(
-    stretches: Sequence[Stretch], zone_name: str | None, place: str, notes: list[str]
-) -> tuple[list[Array], tzinfo]:
-    """Each stretch's times, and the zone in which to show them.
+class Clock:
+    """The one clock of some stretches, and the `zone` in which to show it.
 
     Times that state no zone, where none is given, stay on their own clock and are shown as UTC.
     """
-    offsets = np.concatenate([stretch.offset for stretch in stretches])
-    stated = offsets[~np.isnan(offsets)]
-    if zone_name:
-        zone = ZoneInfo(zone_name)
-        return [_in_zone(stretch, zone, notes) for stretch in stretches], zone
-    if len(stated) == len(offsets) > 0:
-        return [s.wall - s.offset for s in stretches], timezone(timedelta(seconds=stated[0]))
-    if len(stated):
-        raise InputError(
-            f"{place}: some times state their zone and some do not, so they cannot be lined up. "
-            "Give the zone of the others with --timezone, such as --timezone Europe/Berlin."
-        )
+
+    def __init__(
+        self, stretches: Sequence[Stretch], zone_name: str | None, place: str, notes: list[str]
+    ) -> None:
+        offsets = np.concatenate([stretch.offset for stretch in stretches])
+        stated = offsets[~np.isnan(offsets)]
+        self._place, self._stated = place, bool(len(stated))
+        self._repeated: list[float] = []
+        self.zone: tzinfo = UTC
+        if zone_name:
+            self.zone = ZoneInfo(zone_name)
+        elif self._stated:
+            self.zone = timezone(timedelta(seconds=stated[0]))
+        else:
+            self._repeated = _autumns(stretches, place)
+        for day in (datetime.fromtimestamp(start, UTC) for start in self._repeated):
+            notes.append(f"The hour from {day:%H:%M on %Y-%m-%d} repeats, as daylight saving ends.")
+
+    def times(self, stretches: Sequence[Stretch], notes: list[str]) -> list[Array]:
+        """Return each stretch's times on this clock."""
+        if isinstance(self.zone, ZoneInfo):
+            return [_in_zone(stretch, self.zone, notes) for stretch in stretches]
+        if any((np.isnan(stretch.offset) == self._stated).any() for stretch in stretches):
+            raise InputError(
+                f"{self._place}: some times state their zone and some do not, so they cannot be "
+                "lined up. Give the zone of the others with --timezone, such as --timezone "
+                "Europe/Berlin."
+            )
+        if self._stated:
+            return [stretch.wall - stretch.offset for stretch in stretches]
+        times = [stretch.wall.copy() for stretch in stretches]
+        for start in self._repeated:
+            for wall, time in zip((s.wall for s in stretches), times, strict=True):
+                within = (wall >= start) & (wall < start + _HOUR)
+                time += _HOUR * ((wall >= start + _HOUR) | _second_pass(wall, within))
+        return times
+
+
+def _autumns(stretches: Sequence[Stretch], place: str) -> list[float]:
+    """Return the start of each hour that daylight saving repeats, in order."""
     repeated: set[float] = set()
     for hour in (hour for stretch in stretches for hour in _repeated_hours(stretch)):
         repeated.add(hour)
@@ -43,14 +69,7 @@ def steady_times(
                 f"{place}: over {_MOST_AUTUMNS} hours come twice, which daylight saving cannot "
                 "explain. Export each time once, or give the zone with --timezone."
             )
-    times = [stretch.wall.copy() for stretch in stretches]
-    for start in sorted(repeated):
-        day = datetime.fromtimestamp(start, UTC)
-        notes.append(f"The hour from {day:%H:%M on %Y-%m-%d} repeats, as daylight saving ends.")
-        for stretch, time in zip(stretches, times, strict=True):
-            within = (stretch.wall >= start) & (stretch.wall < start + _HOUR)
-            time += _HOUR * ((stretch.wall >= start + _HOUR) | _second_pass(stretch.wall, within))
-    return times, UTC
+    return sorted(repeated)
 
 
 def _repeated_hours(stretch: Stretch) -> Iterator[float]:

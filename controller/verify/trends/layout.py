@@ -34,6 +34,8 @@ class Column:
     sample: Sequence[str]
     unit: Spelt | None = None
     """From a row of units."""
+    unit_text: str = ""
+    """Its cell in that row."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,10 @@ def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     legend = {row[0][:-1]: row[1] for row in above if row[0] and row[0].endswith(":") and row[1]}
     columns = [
         replace(
-            column, heading=" ".join(legend.get(name, name or "").split()), unit=spelt(unit or "")
+            column,
+            heading=" ".join(legend.get(name, name or "").split()),
+            unit=spelt(unit or ""),
+            unit_text=unit or "",
         )
         for column, name, unit in zip(columns, names, units, strict=True)
     ]

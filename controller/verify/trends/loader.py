@@ -1,6 +1,7 @@
 """Turns trend files into observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,61 +9,57 @@ from typing import Any
 import numpy as np
 
 from config.errors import InputError
+from config.headings import mass_flow_in
 from config.pumps import UnratedError
 from config.site import Site
 from config.units import GRAVITY, WATER_DENSITY, Kind, Quantity
 from controller.hydraulics.losses import Array, Stage
 from controller.hydraulics.models import LoopModel
-from controller.verify.choices import KINDS, NONE, Choices
+from controller.verify.choices import KINDS, Choices
 from controller.verify.models.screening import top
 from controller.verify.observations import Observations, Period
-from controller.verify.trends import alignment
-from controller.verify.trends.daylight import steady_times
-from controller.verify.trends.energy import power_from_energy
 from controller.verify.trends.layout import tables
 from controller.verify.trends.memory import Room
-from controller.verify.trends.points import check_one_pump, points_of
+from controller.verify.trends.points import Series, check_one_pump, points_of
 from controller.verify.trends.roles import assign
+from controller.verify.trends.rows import RowsInOrder, RowsInTime
 from controller.verify.trends.sheets import read_sheets
 from controller.verify.trends.source import TrendSource
 from controller.verify.trends.values import Values, read_series
+from controller.verify.trends.weather import in_one_year
 
 _STAGES: dict[str | None, Stage] = {"drive": "motor", "shaft": "shaft"}
-_TOO_MANY_CONFLICTS = 0.2
+
+Rows = RowsInTime | RowsInOrder
 
 
 def observe_files(
     paths: Sequence[Path], choices: Choices, site: Site | None, lead: str = "power"
 ) -> Observations:
-    """Read trend files into a row for each reading of `lead`. With "flow", read only that."""
+    """Read trend files into a row for each reading of `lead`. Any but power is read alone."""
     place = ", ".join(map(str, paths[:3])) + (", ..." if len(paths) > 3 else "")
     if lead != "power":
-        unwanted = {role: NONE for role in KINDS if role != lead}
-        choices = replace(choices, columns={**choices.columns, **unwanted})
+        choices = replace(choices, columns={r: n for r, n in choices.columns.items() if r == lead})
     if site and not choices.timezone and "timezone" in site.settings.model_fields_set:
         choices = replace(choices, timezone=site.settings.timezone)
     room = Room()
     found = (source for path in paths for source in _sources(path, choices, room))
     points = [point for source in found for point in points_of(source)]
-    chosen = assign(points, choices, lead, place)
     notes: list[str] = []
-    series = {role: read_series(parts, role, choices, notes) for role, parts in chosen.items()}
-    used = [point for parts in chosen.values() for point in parts]
-    sources = {point.source for point in used}
-    for point in chosen[lead]:
-        check_one_pump(point, [part.column for part in used if part.source is point.source])
-    if all(source.timed for source in sources):
-        fields = _in_time(series, lead, choices, place, notes)
-    elif (
-        any(source.timed for source in sources)
-        or len({len(_joined(v)) for v in series.values()}) > 1
-    ):
-        untimed = next(source for source in sources if not source.timed)
-        raise InputError(f"{untimed.place}: has no times to line it up by. Name them with --time.")
-    else:
-        fields = {role: _joined(values) for role, values in series.items()}
-        fields["weight"] = np.ones(len(fields[lead]))
-        notes.append("The table has no times, so its rows are taken in order and weigh the same.")
+    assigned = assign(points, choices, lead, place, notes)
+    chosen = dict(assigned.chosen)
+    outdoors = chosen.pop("temperature", []) if lead == "power" else []
+    read = {
+        role: [read_series(parts, role, choices, notes) for parts in each]
+        for role, each in chosen.items()
+    }
+    rows = _rows(chosen, read, lead, choices, place, notes)
+    fields = rows.fields
+    for parts in outdoors:
+        if beside := _temperature(parts, rows, choices, notes):
+            read["temperature"], fields["temperature"] = [beside[0]], beside[1]
+    if assigned.other_powers:
+        fields |= _other_powers(assigned.other_powers, read["power"][0], rows, choices)
     model = None
     if site:
         loop = site.pick_loop(choices.loop, choices.exponent)
@@ -72,17 +69,20 @@ def observe_files(
                 f"Power and flow are taken as those of {len(loop.duty_pumps)} pumps together."
             )
     fields.setdefault("power", np.full(len(fields[lead]), np.nan))
+    series = {role: parts[0] for role, parts in read.items()}
     _finish(fields, series, model, place, notes)
+    for role in series.keys() & {"load", "temperature"}:
+        fields[f"{role}_kind"] = series[role].unit.unit.kind
     strategy = fields.pop("strategy", np.zeros(len(fields["power"])))
     labels = [*(series["strategy"].labels if "strategy" in series else []), ""]
     return Observations(
-        subject=paths[0].name if len(paths) == 1 else series[lead].name,
+        subject=paths[0].name if len(paths) == 1 else _described(read[lead])[0],
         power_source=choices.power_source or "unknown",
         periods=[Period(label, model) for label in labels],
         period=np.nan_to_num(strategy, nan=len(labels) - 1).astype(np.intp),
-        columns={role: (values.name, values.unit.text) for role, values in series.items()},
-        notes=notes,
-        load_kind=series["load"].unit.unit.kind if "load" in series else Kind.NUMBER,
+        columns={role: _described(read[role]) for role in series},
+        notes=list(dict.fromkeys(notes)),
+        other_flows=assigned.other_flows,
         **fields,
     )
 
@@ -94,75 +94,69 @@ def _sources(path: Path, choices: Choices, room: Room) -> list[TrendSource]:
     return [source for source in found if source.timed] or found
 
 
-def _joined(values: Values, part: str = "value") -> Any:
-    return np.concatenate([getattr(stretch, part) for stretch in values.stretches])
+def _described(parts: Sequence[Values]) -> tuple[str, str]:
+    """Return the names and the units of the series that are added up for one role."""
+    units = dict.fromkeys(values.unit.text for values in parts)
+    return " + ".join(values.name for values in parts), " and ".join(units)
 
 
-def _in_time(
-    series: dict[str, Values], lead: str, choices: Choices, place: str, notes: list[str]
-) -> dict[str, Any]:
-    stretches = [stretch for values in series.values() for stretch in values.stretches]
-    steady, zone = steady_times(stretches, choices.timezone, place, notes)
-    if any(alignment.lost_its_seconds(t, s.value) for t, s in zip(steady, stretches, strict=True)):
-        steady = [alignment.with_seconds(time) for time in steady]
-        notes.append("The times have lost their seconds, so each minute's rows are spread over it.")
-    times = {
-        role: np.concatenate([steady.pop(0) for _ in v.stretches]) for role, v in series.items()
-    }
-    # Rows in which nothing was measured, such as a logger's events, are no readings.
-    filled = np.concatenate(
-        [times[r][~_joined(v, "blank")] for r, v in series.items() if r in KINDS]
-    )
-    tracks, dropped = {}, {"unreadable time": series[lead].unreadable_times}
-    for role, values in series.items():
-        value, blank = _joined(values), _joined(values, "blank")
-        keep = ~blank
-        if blank.any():
-            keep[blank] = np.isin(times[role][blank], filled)
-        tracks[role] = track = alignment.track(times[role][keep], value[keep], blank[keep])
-        _check(track, values, role, place)
-        if role == lead:
-            dropped |= {"no readings": int((~keep).sum()), "repeated time": track.repeats}
-    if series[lead].unit.unit.kind is Kind.ENERGY:
-        tracks[lead] = power_from_energy(tracks[lead], notes)
-    time, weight, columns = alignment.align(tracks, lead, choices.hold)
-    for role, column in columns.items():
+def _rows(
+    chosen: Mapping[str, Sequence[Series]],
+    read: Mapping[str, Sequence[Values]],
+    lead: str,
+    choices: Choices,
+    place: str,
+    notes: list[str],
+) -> Rows:
+    used = [point for each in chosen.values() for parts in each for point in parts]
+    for point in (point for parts in chosen[lead] for point in parts):
+        check_one_pump(point, [part.column for part in used if part.source is point.source])
+    untimed = [point.source for point in used if not point.source.timed]
+    if len(untimed) == len(used):
+        return RowsInOrder(read, lead, place, notes)
+    if untimed:
+        raise InputError(
+            f"{untimed[0].place}: has no times to line it up by. Name them with --time."
+        )
+    if lead not in KINDS:
+        for stretch in read[lead][0].stretches:
+            stretch.wall = in_one_year(stretch.wall)
+        choices = replace(choices, timezone=None)  # A typical year knows no daylight saving.
+    return RowsInTime(read, lead, choices, place, notes)
+
+
+def _temperature(
+    parts: Series, rows: Rows, choices: Choices, notes: list[str]
+) -> tuple[Values, Array] | None:
+    """Read the temperature of each row. One that nobody asked for is left out if it is faulty."""
+    try:
+        values = read_series(parts, "temperature", choices, own_notes := list[str]())
+        column = rows.beside(values, "temperature")
         if np.isnan(column).all():
             raise InputError(
-                f'{place}: "{series[role].name}" has no good reading at the times of the {lead}. '
-                f"Check the files' dates and zones, or do without with --{role} none."
+                f'{parts[0].source.place}: "{values.name}" has no good reading at the times of the '
+                "power. Check the files' dates and zones, or do without with --temperature none."
             )
-    if not tracks[lead].periodic and len(time) > 2:
-        notes.append(
-            "The log is irregular, so each value is held until the next and weighted by time."
-        )
-    dropped = {reason: count for reason, count in dropped.items() if count}
-    return {
-        "time": time,
-        "weight": weight,
-        "zone": zone,
-        "dropped": dropped,
-        "periodic": tracks[lead].periodic,
-        **columns,
-    }
+    except InputError:
+        if "temperature" in (*choices.columns, *choices.units):
+            raise
+        return None
+    notes += own_notes
+    return values, column
 
 
-def _check(track: alignment.Track, values: Values, role: str, place: str) -> None:
-    if track.conflicts > _TOO_MANY_CONFLICTS * len(track.time):
-        raise InputError(
-            f'{place}: "{values.name}" has different values for the same time, {track.conflicts} '
-            "times. If these are several pumps, compare one file at a time, or pick rows with "
-            "--where COLUMN=VALUE. If the times of day are in another column, name it with --time."
-        )
-    if values.unreadable_times and not len(track.time):
-        raise InputError(
-            f'{place}: no reading of "{values.name}" has a time that can be true. Check the unit '
-            "of the times, or name another column with --time."
-        )
-    if np.isnan(track.value).all():
-        raise InputError(
-            f'{place}: "{values.name}" holds no good number. Name another with --{role}.'
-        )
+def _other_powers(
+    others: Sequence[Series], power: Values, rows: Rows, choices: Choices
+) -> dict[str, Any]:
+    """Read the powers that were not chosen. One that states no unit takes that of `power`."""
+    choices = replace(choices, units={"power": power.unit.text})
+    columns = {}
+    for parts in others:
+        with suppress(InputError):
+            columns[parts[0].name] = rows.beside(read_series(parts, "power", choices, []), "power")
+    if not columns:
+        return {}
+    return {"other_powers": np.column_stack(list(columns.values())), "other_names": list(columns)}
 
 
 def _finish(
@@ -172,11 +166,11 @@ def _finish(
     place: str,
     notes: list[str],
 ) -> None:
-    """Brings head to metres, and speed to a share of rated speed."""
-    if "time" not in fields and "power" in series and series["power"].unit.unit.kind is Kind.ENERGY:
-        raise InputError(
-            f"{place}: an energy needs times to become a power. Name them with --time."
-        )
+    """Bring a mass flow to a volume flow, head to metres, and speed to a share of rated speed."""
+    if "flow" in series and mass_flow_in(f"({series['flow'].unit.text})"):
+        density = model.site.settings.density if model else WATER_DENSITY
+        fields["flow"] *= WATER_DENSITY / density
+        notes.append(f'"{series["flow"].name}" is a mass flow, taken at {density:.0f} kg/m³.')
     if "head" in series and series["head"].unit.unit.kind is Kind.PRESSURE:
         fields["head"] /= model.site.weight if model else WATER_DENSITY * GRAVITY
     if "speed" not in series:

@@ -52,6 +52,11 @@ class TrendPoint:
         return source.quality if self.alone else judges(self.column, source.quality, source.data)
 
     @property
+    def unit_text(self) -> str:
+        """What stands where its unit would, even if that is no unit that pumpd knows."""
+        return self.column.unit_text or unit_text(next(iter(self.column.sample), ""))
+
+    @property
     def key(self) -> str:
         """The name that joins points of different tables into one series."""
         return without_unit(self.name).casefold()
@@ -76,6 +81,10 @@ class TrendPoint:
         )
 
 
+Series = Sequence[TrendPoint]
+"""The stretches of one point, from one table or several."""
+
+
 def points_of(source: TrendSource) -> list[TrendPoint]:
     numeric = [column for column in source.data if column.holds == "number"]
     values = [c for c in numeric if c.heading and _VALUE.fullmatch(without_unit(c.heading))]
@@ -89,7 +98,8 @@ def points_of(source: TrendSource) -> list[TrendPoint]:
     generic = lone is not None and _VALUE.fullmatch(without_unit(lone.heading))
     if lone and names and (generic or not (lone.unit or unit_in(lone.heading, set(Kind)))):
         fullest = max(names, key=lambda column: (len(column.sample), len(set(column.sample))))
-        if len(fullest.sample) > len(lone.sample) / 2:
+        repeats = source.timed or len(set(fullest.sample)) < len(fullest.sample)
+        if repeats and len(fullest.sample) > len(lone.sample) / 2:
             return list(_from_rows(source, lone, fullest, units))
     if lone and generic:
         unit = _unit(lone, lone.sample, units.sample if units else ())
@@ -106,7 +116,7 @@ def check_one_pump(point: TrendPoint, chosen: Sequence[Column]) -> None:
         for column in source.data
         if column.key not in used
         and (column.holds == "text" or _EQUIPMENT.fullmatch(column.heading))
-        and len(set(column.sample)) <= 50
+        and len(set(column.sample)) <= min(50, len(column.sample) - 1)
         and not all(map(_STATE.fullmatch, column.sample))
     ]
     if not suspects:

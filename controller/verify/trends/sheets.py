@@ -22,6 +22,7 @@ _SPARE_CELLS = 10_000_000
 """How many empty cells a text file may imply by its short lines, whatever its size."""
 _ALWAYS_KEPT = ("0", "1", "2")  # Titles, legends and totals are looked for in these.
 _SEPARATORS = "\t;|,"  # In order of trust: a comma may be a decimal mark.
+_BARE = re.compile(r'\s*"?-?\d+([.,]\d+)?"?\s*')
 _PADDING = " \t\u00a0\u200b\u202f\u3000\ufeff'\""
 _TRIMMED = pl.all().str.strip_chars(_PADDING).str.head(_LONGEST_CELL).replace("", None)
 _SPLIT_IT = "Export fewer points, or split it into several files."
@@ -72,6 +73,12 @@ def _separator(text: str, path: Path) -> str:
     if declared := re.match(r'"?sep=([\t;|,])"?\n', text):
         return declared[1]
     lines = [line for line in _sample(text) if re.search(r"\d", line)]
+    if (
+        len(lines) > 2
+        and "," not in text[: text.find("\n")]
+        and all(map(_BARE.fullmatch, lines[1:]))
+    ):
+        return ";"  # One column, in which a comma is a decimal mark.
     for separator in _SEPARATORS:
         if sum(width > 1 for width in _widths(lines, separator)) > len(lines) / 2:
             return separator

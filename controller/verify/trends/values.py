@@ -3,23 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from config.errors import InputError
-from config.headings import Spelt, spelt
+from config.headings import Spelt, mass_flow_in, spelt, temperature_in
 from config.units import UNITLESS, Kind
 from controller.hydraulics.losses import Array, Mask
 from controller.verify.choices import KINDS, Choices
+from controller.verify.trends.names import unit_of
 from controller.verify.trends.numbers import read_numbers
-from controller.verify.trends.points import TrendPoint
+from controller.verify.trends.points import Series, TrendPoint
 from controller.verify.trends.quality import has_bad_words
-from controller.verify.trends.roles import Series, unit_of
+from controller.verify.trends.source import TrendSource
 
-_EXAMPLES = {"power": "kW", "speed": "Hz", "flow": "gpm", "head": "ft"}
+_EXAMPLES = {"power": "kW", "speed": "Hz", "flow": "gpm", "head": "ft", "temperature": "°F"}
+_UNIT_KINDS = {**KINDS, "temperature": (Kind.TEMPERATURE,)}
 _MOST_SPELLINGS = 100
+_OUTDOORS = {Kind.TEMPERATURE: (183.0, 343.0), Kind.NUMBER: (-90.0, 343.0)}
+"""The temperatures that weather can have: in kelvin, and in an unknown unit."""
 # What loggers write for no value.
 _SENTINELS = [-999, -999.9, -999.99, -9999, -99999, -888.88, -888.888, -7999, -32768, -32767]
 # The digits of a register with every bit set, whatever it is scaled by.
@@ -36,14 +41,25 @@ class Stretch:
     blank: Mask
 
 
-@dataclass
+@dataclass(eq=False)
 class Values:
+    """One series as it was read, with a stretch for each table."""
+
     name: str
     unit: Spelt
     stretches: list[Stretch]
     unreadable_times: int
     labels: list[str]
     """For a series of words, the word for each value."""
+    tables: frozenset[TrendSource]
+
+    @property
+    def timed(self) -> bool:
+        return all(table.timed for table in self.tables)
+
+    def joined(self, part: str) -> Any:
+        """Return one field of all the stretches, end to end."""
+        return np.concatenate([getattr(stretch, part) for stretch in self.stretches])
 
 
 def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -> Values:
@@ -54,7 +70,7 @@ def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -
         )
     labels: dict[str, int] = {}
     first = _unit(series[0], role, choices, notes)
-    result = Values(series[0].name, first, [], 0, [])
+    result = Values(series[0].name, first, [], 0, [], frozenset(p.source for p in series))
     for point in series:
         frame = point.frame()
         if role == "strategy":
@@ -65,6 +81,9 @@ def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -
             value = _si(point, frame, unit, first)
             if unit.unit != first.unit and result.stretches:
                 value = _relabelled(value, result, unit, point, notes)
+        if role == "temperature":
+            low, high = _OUTDOORS[first.unit.kind]
+            value[(value < low) | (value > high)] = np.nan
         if flagged := int((frame["bad"] & frame["cell"].is_not_null()).sum()):
             judges = ", ".join(f'"{column.heading}"' for column in point.quality if column.heading)
             notes.append(
@@ -81,10 +100,11 @@ def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -
 
 def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> Spelt:
     own, flag = unit_of(point, role), f"--{role}-unit"
-    if role not in KINDS:
-        return own or Spelt("", UNITLESS)
-    given = spelt(choices.units.get(role, ""))
-    kinds, place = KINDS[role], f'{point.source.place}: "{point.name}"'
+    typed = choices.units.get(role, "")
+    given = spelt(typed) or mass_flow_in(f"({typed})") or temperature_in(f"({typed})")
+    if role not in _UNIT_KINDS:
+        return own or given or Spelt(typed, UNITLESS)
+    kinds, place = _UNIT_KINDS[role], f'{point.source.place}: "{point.name}"'
     if role in choices.units and not (given and given.unit.kind in kinds):
         raise InputError(
             f'{flag}: "{choices.units[role]}" is no unit of {role}. Try {_EXAMPLES[role]}.'
@@ -98,6 +118,8 @@ def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> S
         if given and not math.isclose(given.unit.factor, own.unit.factor):
             notes.append(f'"{point.name}" states its own unit, {own.text}, so {flag} is not used.')
         return own
+    if given is None and role == "temperature":
+        return Spelt("", UNITLESS)
     if given is None:
         raise InputError(
             f"{place} has no unit. Give it with {flag}, such as {flag} {_EXAMPLES[role]}."
@@ -121,7 +143,7 @@ def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Ar
     number = parts["number"].to_numpy()
     value = number * unit.unit.factor + unit.unit.offset
     for text, rows in _rows_by_text(written):
-        own = spelt(text)
+        own = spelt(text) or temperature_in(f"({text})")
         if own and own.unit.kind is unit.unit.kind:
             value[rows] = number[rows] * own.unit.factor + own.unit.offset
         elif (
