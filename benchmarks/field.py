@@ -1,9 +1,25 @@
-"""Tuned gains beside the defaults, and how often a campaign's interval holds the truth."""
+"""Tuned gains beside the defaults, and how often campaigns' and sweeps' ranges hold the truth."""
 
 import statistics
 import tempfile
 
 from harness.field import campaign_trial, tuning_trial
+from harness.sweep_trials import CASES, QUANTITIES, rehearsed_trial, sweep_trial
+
+SCORED = range(1000, 1300)  # The sweep's constants were chosen on seeds below 100.
+
+
+def print_coverage(title, trials):
+    print(title)
+    for quantity in QUANTITIES:
+        if found := [trial[quantity] for trial in trials if quantity in trial]:
+            print(
+                f"  {quantity}: given for {len(found)} of {len(trials)}, holds the truth in "
+                f"{statistics.mean(float(each.holds) for each in found):.0%}; median range "
+                f"±{statistics.median(each.error for each in found):.1%}, median miss "
+                f"{statistics.median(abs(each.miss) for each in found):.1%}"
+            )
+
 
 for name, at_once in (("valves stroking", False), ("valves jumping at once", True)):
     with tempfile.TemporaryDirectory() as folder:
@@ -25,3 +41,8 @@ for period in ("24 h", "6 h"):
             f"Two weeks in periods of {period}, {'with' if metered else 'without'} flow: holds the "
             f"truth in {held:.0%}; finds a difference between equals in {claimed:.0%}"
         )
+with tempfile.TemporaryDirectory() as folder:
+    for name, keys in CASES.items():
+        trials, times = zip(*(sweep_trial(folder, seed, **keys) for seed in SCORED), strict=True)
+        print_coverage(f"Sweep, {name}, in a median of {statistics.median(times):.0f} s:", trials)
+    print_coverage("Sweep, rehearsed:", [rehearsed_trial(folder, seed) for seed in SCORED[:20]])

@@ -2,16 +2,22 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from config.errors import InputError
+from config.units import Kind
 from controller.cli import field_test as field_test
 from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity, refuse
 from controller.cli.output import say
 
 _USUAL_LIMIT = 2.0
+_WORST_INSTRUMENT = 0.2
+
+
+def _error_flag(what: str, usual: str) -> Any:
+    return typer.Option(metavar="SHARE", help=f"How far {what} may be out. Default: {usual}.")
 
 
 def sweep(
@@ -26,6 +32,10 @@ def sweep(
         str | None, typer.Option(metavar="SPEED", help="Default: max_speed.")
     ] = None,
     max_pressure: field_test.MaxPressure = None,
+    flow_error: Annotated[str | None, _error_flag("the flow", "3 %")] = None,
+    pressure_error: Annotated[str | None, _error_flag("a pressure or head", "1 %")] = None,
+    speed_error: Annotated[str | None, _error_flag("the speed", "0.5 %")] = None,
+    power_error: Annotated[str | None, _error_flag("the power", "2 %, or a drive's 5 %")] = None,
     yes: field_test.Yes = False,
     rehearse: field_test.Rehearse = False,
     simulated: Simulated = False,
@@ -38,6 +48,7 @@ def sweep(
     from controller.cli.rehearsal import with_setting
     from controller.cli.survey_text import point_cells, print_survey
     from controller.field import sweep as sweeper
+    from controller.field.allowance import Allowance
     from controller.field.calibration import survey
     from controller.field.readiness import require_testable
     from controller.store.reader import open_log
@@ -46,13 +57,17 @@ def sweep(
     site = load_site(site_file)
     site = with_setting(site, "mode", "control") if rehearse else site
     name = pick_loop(list(site.loops), loop, site.path)
+    allowance = Allowance.usual(site, name)._replace(
+        **_errors(flow=flow_error, pressure=pressure_error, speed=speed_error, power=power_error)
+    )
     if log:
         moving = {"lowest": lowest, "highest": highest, "max_pressure": max_pressure}
         refuse("with --log no pump moves. Leave it out.", rehearse=rehearse, **moving)
         with open_log(log) as opened:
             points = sweeper.points_in(opened, site, name)
             origin = "simulated log" if opened.runs and opened.runs[-1].simulated else "log"
-        print_survey(site, name, survey(site, name, points, logged=True), points, origin, json)
+        found = survey(site, name, points, logged=True, allowance=allowance)
+        print_survey(site, name, found, points, origin, json)
         return
     require_testable(site, name)
     pump = next(site.pumps[each] for each in site.loops[name].pumps if site.pumps[each].drive)
@@ -67,7 +82,8 @@ def sweep(
     limits = field_test.limits_of(site, name, max_pressure, _USUAL_LIMIT)
     plan = (
         f"This runs {name} at up to {steps} speeds, from {f'{low:.0%}' if lowest else 'its floor'} "
-        f"to {high:.0%}, for up to {duration(sweeper.LONGEST_WAIT)} each. Loads may go short."
+        f"to {high:.0%}, and at every other one again on the way down, for up to "
+        f"{duration(sweeper.LONGEST_WAIT)} each. Loads may go short."
     )
 
     def tell(point: sweeper.SweepPoint) -> None:
@@ -75,7 +91,18 @@ def sweep(
 
     test = partial(sweeper.sweep, steps=steps, span=(low, high), tell=tell)
     points = field_test.run_test(site, name, "sweep", plan, limits, test, yes, rehearse, simulated)
-    if len(points) < steps:
-        say(f"It stopped after {len(points)} speed(s), to stay below the pressure limit.")
+    if (reached := sum(not point.returning for point in points)) < steps:
+        say(f"It stopped after {reached} speed(s), to stay below the pressure limit.")
     origin = "simulated sweep" if rehearse or simulated else "sweep"
-    print_survey(site, name, survey(site, name, points), points, origin, json)
+    print_survey(site, name, survey(site, name, points, allowance=allowance), points, origin, json)
+
+
+def _errors(**flags: str | None) -> dict[str, float]:
+    """Return the instrument errors that were given, as shares."""
+    errors = {}
+    for what, text in flags.items():
+        if text is not None:
+            errors[what] = quantity(f"--{what}-error", text, Kind.RATIO).value
+            if errors[what] > _WORST_INSTRUMENT:
+                raise InputError(f'--{what}-error: "{text}" is over 20 %. Write, say, "2 %".')
+    return errors

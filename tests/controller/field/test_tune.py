@@ -107,7 +107,7 @@ def test_a_step_keeps_clear_of_a_skip_band_and_a_sweep_returns_across_one(tmp_pa
     assert (min(commands), max(commands)) == pytest.approx((0.66, 0.72), abs=1e-3)
     runner, bench = flown(site, partial(sweep.sweep, steps=3, span=(0.7, 0.9), tell=print))
     assert [point.speeds["p1"] for point in runner.result] == pytest.approx(
-        [0.7, 0.85, 0.9], abs=0.01
+        [0.7, 0.85, 0.9, 0.7], abs=0.01
     )
     assert bench.rows[-1]["p1.speed"] == pytest.approx(0.72, abs=0.003)
 
