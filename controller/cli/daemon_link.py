@@ -102,8 +102,11 @@ class DaemonLink:
 
     def secret(self) -> str:
         """Return the secret, or raise `InputError`, which says why commands are off."""
-        site = self._file if self._file and self._file.web.has_secret else self.site
-        return site.web.secret(site.path)
+        if self._file and self._file.web != self.site.web:  # An edit may be a typo, or a move.
+            with suppress(InputError):
+                return self.site.web.secret(self.site.path)
+            return self._file.web.secret(self._file.path)
+        return self.site.web.secret(self.site.path)
 
     def give(self, *orders: Order) -> None:
         """Return once the daemon has taken `orders`. Otherwise raise the reason why it has not."""
@@ -144,7 +147,10 @@ class DaemonLink:
                 say(f"Warning: {self.path} has a fault, which `pumpd check` shows.")
             return answer.site.restore()
         if self._file is None:
-            raise self.fault or AssertionError("a file that does not load has a fault")
+            assert self.fault, "a file that does not load has a fault"
+            raise InputError(
+                *self.fault.args, "No daemon answers for this file, so nothing was done."
+            )
         with suppress(OSError):
             if self.stopped and has_writer(self._file.database):
                 self.absence = NoAnswerError(

@@ -126,7 +126,7 @@ def as_json(site: Site) -> dict[str, Any]:
             loops[name]["on_failure"] = {
                 label.lower().replace(" ", "_"): text for label, text in _failure_lines(site, loop)
             }
-    return {"mode": site.settings.mode, "loops": loops, "warnings": warnings(site)}
+    return {"mode": site.settings.mode, "loops": loops}
 
 
 def _controllable(site: Site, loop: Loop) -> bool:

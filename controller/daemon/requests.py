@@ -10,6 +10,7 @@ from controller.daemon.reload import Loader, changed_site
 from controller.daemon.runner import Daemon
 from controller.daemon.server_process import ServerProcess
 from controller.model.events import Order
+from controller.model.memory import Memory
 from controller.orders.messages import Answer, Request, SiteCopy
 from controller.orders.server import OrderServer
 from controller.store.state_saver import StateSaver
@@ -17,6 +18,7 @@ from controller.store.state_saver import StateSaver
 _CYCLE_WAIT = 2.0
 """An answer waits this long for the next cycle, so that the status already shows its effect."""
 _DISK_WAIT = 3.0
+_OFF = "Commands are off. "
 
 
 def secret_of(site: Site) -> tuple[str | None, str]:
@@ -24,7 +26,7 @@ def secret_of(site: Site) -> tuple[str | None, str]:
     try:
         return site.web.secret(site.path) if site.web.has_secret else None, ""
     except InputError as error:
-        return None, f"Commands are off. {error}"
+        return None, f"{_OFF}{error}"
 
 
 class RequestHandler:
@@ -67,33 +69,47 @@ class RequestHandler:
         return Answer(site=SiteCopy.of(daemon.engine.site), status=status)
 
     async def _obey(self, orders: Sequence[Order]) -> Answer:
-        warning = ""
+        warnings = []
         for order in orders:
             refusal = self._daemon.obey(order)
             # A lockout's file is removed even if its pump has left the site.
             if refusal and (order.action != "release" or self._daemon.stopping):
                 return Answer(refusal=f"{refusal}, so nothing was done.")
-            if order.action in ("lock_out", "release"):
-                warning = await self._save_lockouts(order)
+            warnings += [await self._save(order), self._still_off(order)]
         if any(order.action != "remote" for order in orders):  # A master has little patience.
             await self._daemon.next_cycle(_CYCLE_WAIT)
-        return Answer(warning=warning)
+        return Answer(warning=" ".join(filter(None, warnings)))
 
-    async def _save_lockouts(self, order: Order) -> str:
-        """Save the lockouts after `order` has been taken, and return a warning if that fails."""
-        released = order.subject if order.action == "release" else None
-        saving = self._saver.keep_lockouts(self._daemon.engine.lockouts, released)
+    async def _save(self, order: Order) -> str:
+        """Save what `order` has changed, and return a warning if that fails."""
+        engine = self._daemon.engine
+        if order.action in ("lock_out", "release"):
+            released = order.subject if order.action == "release" else None
+            saving = self._saver.keep_lockouts(engine.lockouts, released)
+        elif order.action in ("override", "reset"):
+            saving = self._saver.save_now(engine.memory)
+        else:
+            return ""
         try:
             cause = await asyncio.wait_for(asyncio.wrap_future(saving), _DISK_WAIT)
         except TimeoutError:
             cause = "the disk does not answer"
-        what = "release" if released else "lockout"
+        if not cause:
+            return ""
+        what = {"lock_out": "lockout", "override": "change"}.get(order.action, order.action)
         return (
             f"The {what} could not be saved ({cause}), so it will not outlast a restart. The "
             "daemon keeps trying, and shows state_failed until it succeeds."
-            if cause
-            else ""
         )
+
+    def _still_off(self, order: Order) -> str:
+        """Return a warning if a pump that is released, or reset, is still kept off by the other."""
+        engine, pump = self._daemon.engine, order.subject
+        if order.action == "release" and (diagnosis := engine.memory.latches.get(pump)):
+            return f"{pump} stays off until it is reset: a protection stopped it for {diagnosis}."
+        if order.action == "reset" and pump in engine.lockouts:
+            return f"{pump} stays off until its lockout is released."
+        return ""
 
     async def _reload(self) -> Answer:
         daemon = self._daemon
@@ -101,12 +117,22 @@ class RequestHandler:
             return Answer(refusal="a test is running, so nothing was done.")
         site = await asyncio.to_thread(changed_site, daemon.engine.site, self._load)
         secret, warning = await asyncio.to_thread(secret_of, site)
+        if warning and self._orders.secret:
+            raise InputError(f"{warning.removeprefix(_OFF)} Nothing was changed.")
         if daemon.stopping:
             return Answer(refusal="the daemon is stopping, so nothing was done.")
+        before = _overrides(daemon.engine.memory)
         if site.source != daemon.engine.site.source:
             daemon.reload(site)
+        for ended in sorted(before - _overrides(daemon.engine.memory)):
+            warning += f" The {ended} does not fit the new file, and has ended."
         self._orders.secret = secret
         if self._servers:
             self._servers.reload(site)
         await daemon.next_cycle(_CYCLE_WAIT)
-        return Answer(warning=warning, site=SiteCopy.of(site))
+        return Answer(warning=warning.strip(), site=SiteCopy.of(site))
+
+
+def _overrides(memory: Memory) -> set[str]:
+    """Name each value that an operator or the automation system has set."""
+    return {f"{key} of {name}" for name, loop in memory.loops.items() for key in loop.overrides}

@@ -1,5 +1,6 @@
 """What refuses a start with exit status 2. `pumpd check` makes the same checks."""
 
+import os
 from contextlib import suppress
 
 from config.errors import InputError
@@ -20,6 +21,22 @@ def check_start(site: Site, simulated: bool = False) -> None:
     with suppress(OSError):
         if site.controls:
             _refuse_renamed_pumps(site, StateFolder(site.database, simulated))
+
+
+def start_warnings(site: Site) -> list[str]:
+    """Return what would trouble a start by this user, or one with `--simulated`."""
+    found, folder = [], StateFolder(site.database, simulated=True)
+    for path in (site.database, folder.path):
+        if os.access(path, os.F_OK) and not os.access(path, os.R_OK | os.W_OK):
+            found.append(f"this user cannot read and write {path}. The daemon's user must.")
+    with suppress(OSError):
+        renamed = folder.all_latches().keys() - site.pumps.keys() if site.controls else ()
+        found += [
+            f'a protection stopped "{name}" in a simulated run, and it is no longer a pump. '
+            f"`pumpd run --simulated` needs `pumpd reset SITE {name}` first."
+            for name in sorted(renamed)
+        ]
+    return found
 
 
 def _refuse_renamed_pumps(site: Site, folder: StateFolder) -> None:

@@ -21,6 +21,14 @@ class NoAnswerError(RunError):
     """A daemon listens, and does not answer."""
 
 
+def unconfirmed_lockout(pump: str) -> str:
+    """Word a lockout that was left in the state folder for a daemon that does not answer."""
+    return (
+        f"the lockout of {pump} is saved, but the daemon does not confirm it, so the pump may run "
+        "on. Stop it at its drive."
+    )
+
+
 async def ask(
     name: str,
     request: Request,

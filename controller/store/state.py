@@ -94,6 +94,11 @@ class StateFolder:
         with self._recent_file.open("r+b") as file:
             file.write(zlib.compress(data, 1))
 
+    @property
+    def has_recent(self) -> bool:
+        """Whether a run has left its recent copy behind. One that ends cleanly removes it."""
+        return self._recent_file.exists()
+
     def remove_recent(self) -> None:
         remove(self._recent_file)
 

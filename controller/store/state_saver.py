@@ -55,6 +55,7 @@ class StateSaver:
         self._orders: deque[Order] = deque()
         self._found: set[str] = set()
         self._waiting: deque[tuple[str | None, Future[str | None]]] = deque()
+        self._awaiting_memory: deque[Future[str | None]] = deque()
         self._memory: Memory | None = None
         self._to_sync: deque[bytes] = deque(maxlen=1)
         self._recent: deque[bytes] = deque(maxlen=1)
@@ -72,8 +73,14 @@ class StateSaver:
         memory = self._read(now)
         if memory.saved_at and (memory.crash or not memory.ended):
             when = f"{datetime.fromtimestamp(memory.saved_at, UTC):%Y-%m-%d %H:%M:%S} UTC"
-            how = f"crashed ({memory.crash})" if memory.crash else "was killed or lost its power"
+            how = (
+                f"crashed ({memory.crash})"
+                if memory.crash
+                else "was killed, lost its power or could not save its state,"
+            )
             self._at_start["pumpd", "unclean_stop"] = f"the last run {how} at about {when}"
+        elif memory.saved_at is None and self._folder.has_recent:
+            self._at_start["pumpd", "unclean_stop"] = "the last run was killed or lost its power"
         memory.clock += max(now - (memory.saved_at or now), 0.0)
         memory.status, memory.ended, memory.crash = {}, False, ""
         for name, diagnosis in self._latched.items():
@@ -103,6 +110,14 @@ class StateSaver:
         """Save the lockouts that are in force. The future gives the cause if that fails."""
         self._lockouts.wanted = lockouts
         self._waiting.append((released, saved := Future[str | None]()))
+        self._wake.set()
+        return saved
+
+    def save_now(self, memory: Memory) -> Future[str | None]:
+        """Save `memory` and its latches. The future gives the cause if that fails."""
+        self._memory, self._latches.wanted = memory, memory.latches
+        self._to_sync.append(MEMORY.dump_json(memory))
+        self._awaiting_memory.append(saved := Future[str | None]())
         self._wake.set()
         return saved
 
@@ -144,13 +159,14 @@ class StateSaver:
             self._wake.clear()
             last = self._closing
             waiting = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            awaiting = [self._awaiting_memory.popleft() for _ in range(len(self._awaiting_memory))]
             self._lockouts.known |= {pump: "" for pump, _ in waiting if pump}
-            unsaved = self._attempt(lambda: self._take_up(self._lockouts.update()))
-            for _, saved in waiting:
-                if saved.set_running_or_notify_cancel():
-                    saved.set_result(unsaved)
-            others = [self._attempt(self._latches.update), self._attempt(self._save_memory)]
-            self._failure = next(filter(None, (unsaved, *others)), None)
+            of_lockouts = self._attempt(lambda: self._take_up(self._lockouts.update()))
+            _answer([saved for _, saved in waiting], of_lockouts)
+            of_latches = self._attempt(self._latches.update)
+            of_memory = self._attempt(self._save_memory) or of_latches
+            self._failure = of_lockouts or of_memory
+            _answer(awaiting, of_memory)
 
     def _attempt(self, work: Callable[[], object]) -> str | None:
         """Do `work`, and return the cause if it fails. Not even a bug may end this thread."""
@@ -172,6 +188,10 @@ class StateSaver:
             try:
                 self._folder.write_memory(data)
             except OSError:
+                with suppress(OSError):  # On a full disk, a file can often still be overwritten.
+                    self._folder.write_recent(
+                        data if self._closing or not self._recent else self._recent.pop()
+                    )
                 self._to_sync.extend([] if self._to_sync else [data])
                 raise
             if self._closing:
@@ -179,6 +199,12 @@ class StateSaver:
                 self._folder.remove_recent()
         if self._recent:
             self._folder.write_recent(self._recent.pop())
+
+
+def _answer(waiting: list[Future[str | None]], cause: str | None) -> None:
+    for saved in waiting:
+        if saved.set_running_or_notify_cancel():
+            saved.set_result(cause)
 
 
 @contextmanager

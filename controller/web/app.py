@@ -18,9 +18,11 @@ from starlette.types import ASGIApp
 
 from config.errors import InputError, RunError, listed, suggest
 from config.site import Site
+from controller.orders.client import unconfirmed_lockout
 from controller.orders.parsing import order_for
 from controller.outputs.metrics import metrics
 from controller.outputs.status_cache import StatusCache
+from controller.store.state import StateFolder
 from controller.web.downloads import download
 from controller.web.guard import HostGuard, OrderGuard, refuse_other_sites
 from controller.web.plant_data import PERIODS, description, trend
@@ -111,7 +113,11 @@ class _Routes:
         try:
             answer = await self._cache.send([order])
         except RunError as error:
-            raise HTTPException(503, _sentence(str(error))) from None
+            if order.action != "lock_out":
+                raise HTTPException(503, _sentence(str(error))) from None
+            lockouts = StateFolder(self._site.database).lockouts
+            await run_in_threadpool(lockouts.add, order.subject, order.by)
+            raise HTTPException(503, _sentence(unconfirmed_lockout(order.subject))) from None
         if answer.refusal:
             raise HTTPException(409, _sentence(answer.refusal))
         warning = {"warning": answer.warning} if answer.warning else {}

@@ -7,20 +7,21 @@ from controller.cli.output import print_json, print_text, say
 def check(site_file: SiteFile, json: Json = False) -> None:
     """Check a site file offline. It explains the floor, the gains and each failure."""
     from controller.commissioning import explain_site
-    from controller.daemon.start_checks import check_start
+    from controller.daemon.start_checks import check_start, start_warnings
     from drivers.catalogue import load_site
 
     site = load_site(site_file)
     if site.devices:  # A site without any is for `predict` and `compare`.
         check_start(site)
+    warnings = explain_site.warnings(site) + start_warnings(site)
     if json:
-        print_json(explain_site.as_json(site))
+        print_json(explain_site.as_json(site) | {"warnings": warnings})
         return
     for heading, lines in explain_site.sections(site):
         print(heading)
         for label, text in lines:
             print_text(text, f"  {label:<15} ")
         print(flush=True)
-    for warning in explain_site.warnings(site):
+    for warning in warnings:
         say(f"Warning: {warning}")
     print(f"{site.path} is valid.")

@@ -37,7 +37,7 @@ def lockout(
 
 def _lock_out(link: "DaemonLink", pump: str, reason: str) -> None:
     """Give the daemon the lockout. If it is absent or hung, leave the file for it to find."""
-    from controller.orders.client import NoAnswerError, NoDaemonError
+    from controller.orders.client import NoAnswerError, NoDaemonError, unconfirmed_lockout
 
     order = link.order("lockout", pump, reason)
     effect = "The daemon sends the stop word, which a drive in hand or off the bus ignores"
@@ -48,12 +48,9 @@ def _lock_out(link: "DaemonLink", pump: str, reason: str) -> None:
             folder.lockouts.add(pump, order.by)
         link = link.renewed()  # One may have started meanwhile.
         if link.stopped:
-            effect = "No daemon is running, so nothing stops it now"
+            effect = f"No daemon is running on {link.site.database}, so nothing stops it now"
         elif link.absence:
-            raise RunError(
-                f"{link.path}: the lockout of {pump} is saved, but the daemon does not confirm it, "
-                "so the pump may run on. Stop it at its drive."
-            ) from None
+            raise RunError(f"{link.path}: {unconfirmed_lockout(pump)}") from None
         else:
             link.give(order)
     say(f"{pump} is locked out. {effect}. Isolate the motor before any work on it.")
@@ -72,4 +69,4 @@ def _release(link: "DaemonLink", pump: str, reason: str) -> None:
         link = link.renewed()  # One may have started meanwhile.
     if not link.stopped:
         link.give(Order("release", pump, by=operator(reason)))
-    say(f"{pump} is released, and may start.")
+    say(f"{pump} is released, and may start if nothing else keeps it off.")

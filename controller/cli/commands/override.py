@@ -25,4 +25,10 @@ def override(
         raise InputError("Give exactly one of --setpoint, --speed and --end.")
     link, action = DaemonLink(site_file), "end" if end else "speed" if speed else "setpoint"
     link.give(link.order(action, loop, reason, setpoint or speed, duration))
-    say(f"{loop} returns to automatic control{'' if end else f' in {duration}'}.")
+    if end:
+        say(f"{loop} returns to automatic control.")
+    else:
+        say(
+            f"The {action} of {loop} is set to {setpoint or speed}, within the floor and the "
+            f"protections. It returns to automatic control in {duration}."
+        )

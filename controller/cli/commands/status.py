@@ -65,8 +65,7 @@ def _print(site: "Site", now: dict[str, Any]) -> None:
             " " * (len(name) + 2),
         )
     rows = (
-        [name, pump.get("state", "") + ", locked out" * bool(pump["locked_by"])]
-        + [shown(pump, what, kind) for what, kind in _OF_PUMPS.items()]
+        [name, _state(pump)] + [shown(pump, what, kind) for what, kind in _OF_PUMPS.items()]
         for name, pump in now["pumps"].items()
     )
     print()
@@ -74,6 +73,11 @@ def _print(site: "Site", now: dict[str, Any]) -> None:
     silent = [name for name, device in now["devices"].items() if not device["answering"]]
     print(f"\nNot answering: {', '.join(silent)}." if silent else "\nEvery device answers.")
     print_alarms(site, now["alarms"])
+
+
+def _state(pump: dict[str, Any]) -> str:
+    latched = ", by a protection" * (pump.get("limit") == "protection")
+    return str(pump.get("state", "")) + ", locked out" * bool(pump["locked_by"]) + latched
 
 
 def print_alarms(site: "Site", alarms: list[dict[str, Any]]) -> None:

@@ -203,7 +203,7 @@ CONDITIONS = {
         FAULT,
         0,
         "The log cannot be written",
-        "Free some space, or close the program that holds the file. Control goes on.",
+        "Check the free space, the file's access, and any program that holds it. Control goes on.",
     ),
     "rows_lost": Condition(
         FAULT, 0, "The rows that wait for the log no longer fit", "Mend the log's fault."
@@ -225,7 +225,7 @@ CONDITIONS = {
         FAULT,
         0,
         "The state folder cannot be read or written",
-        "Check its access and the free space. Run hours and lockouts are kept there.",
+        "Check the disk, its free space, and the folder's access. It holds hours and lockouts.",
     ),
     "server_failed": Condition(
         FAULT,

@@ -41,7 +41,7 @@ def test_after_kill_9_the_log_is_whole_and_the_pump_is_taken_over(pumpd, tmp_pat
             killed = time.time()
         with started("run", site):
             eventually(lambda: logged(pumpd, database)[-1]["run"] == "2")
-            assert "was killed or lost its power" in pumpd("alarms", site, "unclean_stop").out
+            assert "the last run was killed" in pumpd("alarms", site, "unclean_stop").out
     with closing(sqlite3.connect(database)) as connection:
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
     rows = logged(pumpd, database)

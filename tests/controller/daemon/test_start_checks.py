@@ -106,3 +106,10 @@ def test_a_secret_in_the_home_of_no_user_is_missing(tmp_path, pumpd):
     site = site_of(tmp_path, SITE + '[web]\nsecret_file = "~no_such_user/secret.txt"')
     code, _, err = pumpd("check", site.path)
     assert (code, "commands are off" in err) == (0, True)
+
+
+def test_check_warns_of_a_simulated_latch_which_only_a_simulated_run_refuses(site, pumpd):
+    StateFolder(site.database, simulated=True).latches.add("old", "dry_run")
+    code, _, err = pumpd("check", site.path)
+    assert (code, "`pumpd run --simulated` needs" in err) == (0, True)
+    assert pumpd("run", site.path, "--simulated").code == 2

@@ -1,9 +1,11 @@
 """Orders and reloads, from the command line and the page to a running daemon."""
 
 import asyncio
+import errno
 import json
 import os
 import sys
+import threading
 import time
 from contextlib import contextmanager
 
@@ -69,7 +71,12 @@ def test_a_pump_that_is_renamed_in_the_file_goes_by_its_running_name(rig, pumpd)
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("setpoint =", "setpiont ="), ("[web]", "[web"), ("plant.sqlite", "other.sqlite")],
+    [
+        ("setpoint =", "setpiont ="),
+        ("[web]", "[web"),
+        ("plant.sqlite", "other.sqlite"),
+        ("secret.txt", "secrte.txt"),
+    ],
 )
 def test_a_typo_in_the_site_file_keeps_nobody_from_a_lockout(rig, pumpd, old, new):
     site = edit(rig, old, new)
@@ -104,6 +111,7 @@ def test_a_reload_is_in_force_when_it_returns_and_the_page_follows(rig, pumpd):
         ("unit_id = 10", "unit_id = 11", "device.io.unit_id: cannot change while the daemon runs"),
         ("plant.sqlite", "other.sqlite", "site.database: cannot change"),
         ("p1", "east", "pump.east (added)"),
+        ("secret.txt", "secrte.txt", "there is no"),
     ],
 )
 def test_a_reload_that_is_refused_changes_nothing(rig, pumpd, old, new, message):
@@ -111,6 +119,38 @@ def test_a_reload_that_is_refused_changes_nothing(rig, pumpd, old, new, message)
     code, _, err = pumpd("reload", edit(rig, old, new))
     assert (code, message in err, rig.daemon.engine is engine) == (2, True, True), err
     assert request(rig, Request(kind="reload")).bad_input
+
+
+def test_a_reload_warns_of_an_override_that_it_ends(rig, pumpd):
+    assert "set to 40 ft" in pumpd("override", rig.site.path, "chw", "--setpoint", "40 ft").err
+    code, _, err = pumpd("reload", edit(rig, '"30 ft"', '"24 ft"'))
+    assert (code, "override setpoint of chw does not fit the new file" in err) == (0, True)
+
+
+@pytest.mark.parametrize("command", [["override", "chw", "--end"], ["reset", "p1"]])
+def test_any_lasting_order_that_cannot_be_saved_says_so(rig, pumpd, monkeypatch, command):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert "Warning" not in pumpd(command[0], rig.site.path, *command[1:]).err
+    with monkeypatch.context() as patch:
+        patch.setattr("controller.store.state.write_whole", no_room)
+        code, _, err = pumpd(command[0], rig.site.path, *command[1:])
+    assert (code, "will not outlast a restart" in err) == (0, True)
+
+
+def test_a_reset_of_a_locked_out_pump_warns_that_it_stays_off(rig, pumpd):
+    pumpd("lockout", rig.site.path, "p1")
+    assert "stays off until its lockout is released" in pumpd("reset", rig.site.path, "p1").err
+
+
+def test_the_page_saves_a_lockout_that_a_stalled_daemon_does_not_confirm(rig):
+    stalled = threading.Event()
+    rig.loop.call_soon_threadsafe(stalled.wait, 30)
+    code, body = rig.command(action="lockout", subject="p1")
+    stalled.set()
+    assert (code, "the pump may run on" in body["error"]) == (503, True)
+    eventually(lambda: rig.rows[-1]["p1.limit"] == "locked_out")
 
 
 def test_a_reload_takes_a_new_secret_for_both_the_command_line_and_the_page(rig, pumpd):

@@ -67,8 +67,8 @@ def test_a_kill_loses_at_most_4_s_of_memory_and_the_next_start_tells_of_it(log):
     with saving_state(killed) as saver:
         assert 95 <= saver.recall(NOON).clock <= 99
         assert saver.troubles() == {
-            ("pumpd", "unclean_stop"): "the last run was killed or lost its power at about "
-            "2026-07-14 12:01:36 UTC"
+            ("pumpd", "unclean_stop"): "the last run was killed, lost its power or could not save "
+            "its state, at about 2026-07-14 12:01:36 UTC"
         }
 
 
@@ -156,3 +156,13 @@ def test_a_lockout_under_a_strict_umask_belongs_to_the_service(log, has_run):
         (*service, 0o750),
         (*service, 0o640),
     ]
+
+
+def test_a_kill_is_told_of_even_if_all_the_memory_is_damaged(log):
+    folder = StateFolder(log)
+    folder.path.mkdir()
+    for name in ("memory.json", "memory.recent"):
+        (folder.path / name).write_bytes(bytes(100))
+    with saving_state(log) as saver:
+        saver.recall(NOON)
+        assert {code for _, code in saver.troubles()} == {"state_failed", "unclean_stop"}
