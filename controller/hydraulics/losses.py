@@ -15,9 +15,11 @@ Stage = Literal["supply", "motor", "shaft"]
 
 HORSEPOWER = 745.69987
 
-# The US DOE pump test procedure's part-load factors, highest power of load first. They were read
-# from a public calculator, not from the regulation. With a drive they go by the motor's hp.
-_MOTOR_ALONE = (-0.4508, 1.2399, -0.4301, 0.641)
+# On the mains, this share of the full-load loss is fixed, and the rest goes with the square of the
+# load. It is fitted to the motors of the US DOE's MEASUR.
+_FIXED_LOSS = 0.37
+# The US DOE pump test procedure's part-load factors for a motor and its drive, by the motor's hp,
+# highest power of load first. They were read from a public calculator, not from the regulation.
 _WITH_DRIVE = {
     5: (-0.4658, 1.4965, 0.5303),
     20: (-1.3198, 2.9551, 0.1052),
@@ -39,6 +41,7 @@ class Losses:
 
     def __init__(self, pump: Pump, design_shaft: float) -> None:
         self.rating = pump.motor_rating or _ASSUMED_MARGIN * design_shaft
+        self.rating_known = pump.motor_rating is not None
         hp = round(self.rating / HORSEPOWER, 3)
         premium = float(np.interp(np.log(hp), np.log(list(_PREMIUM)), list(_PREMIUM.values())))
         self._full_load_loss = self.rating * (1 / (pump.motor_efficiency or premium) - 1)
@@ -52,13 +55,14 @@ class Losses:
     def power(self, shaft: Array, at: Stage = "supply") -> Array:
         """Return the power at stage `at` that gives `shaft` on a drive.
 
-        A stopped motor takes none.
+        A stopped motor takes none. An overloaded one keeps its full-load efficiency.
         """
         if at == "shaft":
             return shaft
         load = np.minimum(shaft / self.rating, 1.0)
-        both = self._full_load_loss * np.polyval(self._with_drive, load)
-        drive = np.minimum(self.rating * np.polyval(_DRIVE_ALONE, load), both / 2)
+        excess = np.maximum(shaft / self.rating, 1.0)
+        both = excess * self._full_load_loss * np.polyval(self._with_drive, load)
+        drive = np.minimum(excess * self.rating * np.polyval(_DRIVE_ALONE, load), both / 2)
         loss = both - drive if self._motor is None else _loss(shaft, *self._motor)
         if at == "supply":
             loss = loss + (drive if self._drive is None else _loss(shaft, *self._drive))
@@ -68,8 +72,8 @@ class Losses:
         """Return the supply power that gives `shaft` with no drive."""
         if self._motor is not None:
             return self.power(shaft, "motor")
-        load = np.minimum(shaft / self.rating, 1.0)
-        return np.asarray(shaft + self._full_load_loss * np.polyval(_MOTOR_ALONE, load))
+        share = _FIXED_LOSS + (1 - _FIXED_LOSS) * (shaft / self.rating) ** 2
+        return np.asarray(shaft + self._full_load_loss * share)
 
     def _table(
         self, efficiencies: dict[float, float], output: Callable[[Array], Array] = lambda s: s
