@@ -109,7 +109,8 @@ class Pump(Table):
     rated_frequency: Annotated[float, quantity(Kind.FREQUENCY, above=0)] | None = None
     design_flow: Annotated[Flow, example('"1300 gpm"')]
     design_head: Annotated[Head, example('"70 ft"')]
-    design_efficiency: Annotated[Efficiency, example('"80 %"')]
+    design_efficiency: Efficiency | None = None
+    design_power: Power | None = None
     shutoff_head: Head | None = None
     motor_rating: Power | None = None
     motor_efficiency: Efficiency | None = None
@@ -139,7 +140,11 @@ class Pump(Table):
         return speed.value
 
     def design_shaft_power(self, weight: float) -> float:
-        """Return the shaft power at design, for a fluid of `weight` newtons a cubic metre."""
+        """Return `design_power`, or work it out for a fluid of `weight` newtons a cubic metre."""
+        if self.design_power is not None:
+            return self.design_power
+        if self.design_efficiency is None:
+            raise UndecidableError
         return weight * self.design_flow * self.design_head / self.design_efficiency
 
     @property
@@ -204,6 +209,8 @@ def check_pump(pump: Pump, key: str, density: float, faults: FileFaults) -> None
                 "below design_head. Give the head at zero flow and full speed.",
             )
     with rule():
+        _check_design_power(pump, key, density, faults)
+    with rule():
         shaft = pump.design_shaft_power(density * GRAVITY)
         if pump.motor_rating is not None and shaft > 1.5 * pump.motor_rating:
             faults.add(
@@ -225,6 +232,27 @@ def check_pump(pump: Pump, key: str, density: float, faults: FileFaults) -> None
     for check in (_check_starter, _check_skip):
         with rule():
             check(pump, key, faults)
+
+
+def _check_design_power(pump: Pump, key: str, density: float, faults: FileFaults) -> None:
+    if not pump.design_power:
+        if not pump.design_efficiency:
+            faults.add(
+                f"{key}.design_efficiency",
+                'missing. Add it, for example design_efficiency = "80 %", or give the shaft power '
+                'at the design point, as design_power = "25 hp".',
+            )
+        return
+    water = density * GRAVITY * pump.design_flow * pump.design_head
+    if pump.design_efficiency:
+        faults.add(f"{key}.design_power", "design_efficiency already fixes it. Remove one of them.")
+    elif not 0.02 <= water / pump.design_power <= 1:
+        faults.add(
+            f"{key}.design_power",
+            f"the water gains {water / 1000:.3g} kW, so the pump would be "
+            f"{water / pump.design_power:.0%} efficient. Check the units of the power, the flow "
+            "and the head.",
+        )
 
 
 def _check_starter(pump: Pump, key: str, faults: FileFaults) -> None:

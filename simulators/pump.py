@@ -30,7 +30,7 @@ class PumpSet:
     def __init__(self, pump: Pump, actual: SimulatedPump, weight: float) -> None:
         rows = actual.curve or pump.curve
         self._flows, self._heads = _head_table(pump, rows)
-        self._design_shaft = weight * pump.design_flow * pump.design_head / pump.design_efficiency
+        self._design_shaft = pump.design_shaft_power(weight)
         self.rating = pump.motor_rating or 1.15 * self._design_shaft
         motor = actual.motor_efficiency or pump.motor_efficiency or _MOTOR_EFFICIENCY
         self._motor_loss = self.rating * (1 / motor - 1)

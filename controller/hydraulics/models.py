@@ -70,6 +70,14 @@ class LoopModel:
         found += [
             f"{name} is calibrated: {calibration}." for name, calibration in pumps if calibration
         ]
+        for name in self.loop.duty_pumps:
+            pump = self.site.pumps[name]
+            if pump.design_power:
+                share = self.site.weight * pump.design_flow * pump.design_head / pump.design_power
+                found.append(
+                    f"{name}'s design_power is taken at the shaft: the pump is then "
+                    f"{share:.1%} efficient."
+                )
         if self.switched:
             found.append("Pumps on starters are taken as if they had drives.")
         return found
