@@ -7,12 +7,23 @@ from itertools import pairwise
 
 import numpy as np
 
+from config.pumps import Pump
 from config.units import Kind
 from controller.hydraulics.models import MODELS, LoopModel
+from controller.hydraulics.motor_load import MotorLoad, hardest
 from controller.hydraulics.station import Duty
 
 _SLACK = 1.005  # Curves are read from charts, so the design point must not fail by a hair.
 _PARTS = ("pump", "motor", "drive")
+
+
+@dataclass(frozen=True)
+class PumpDuty:
+    """One pump's part in an operating point."""
+
+    flow: float
+    npsh_required: float
+    motor: MotorLoad
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,26 @@ class OperatingPoint:
     reachable: bool
     extrapolated: bool
     note: str
+    pumps: Mapping[str, PumpDuty]
+    """By name. It is empty at a flow out of reach."""
+
+    @property
+    def npsh_required(self) -> float:
+        """The most that any delivering pump needs. It is NaN unless that is known for them all."""
+        needs = [pump.npsh_required for pump in self.pumps.values() if pump.flow > 0]
+        return float(np.max(needs)) if needs else math.nan
+
+    @property
+    def motor(self) -> MotorLoad | None:
+        """The load on the motor that works hardest."""
+        return hardest(pump.motor for pump in self.pumps.values())
+
+    def saved(self, full_speed: "OperatingPoint") -> dict[str, float]:
+        """Return each model's saving, as a share of that model's own power at `full_speed`."""
+        return {
+            name: 1 - self.input_power[name] / full if full_speed.flow > 0 else math.nan
+            for name, full in full_speed.input_power.items()
+        }
 
 
 def for_flow(model: LoopModel, flow: float) -> OperatingPoint:
@@ -47,7 +78,8 @@ def for_flow(model: LoopModel, flow: float) -> OperatingPoint:
     )
     nan = math.nan
     parts, powers = dict.fromkeys(_PARTS, nan), dict.fromkeys(MODELS, nan)
-    return OperatingPoint(flow, float(duty.head[0]), nan, nan, parts, powers, False, False, note)
+    head = float(duty.head[0])
+    return OperatingPoint(flow, head, nan, nan, parts, powers, False, False, note, {})
 
 
 def for_speed(model: LoopModel, speed: float) -> OperatingPoint:
@@ -84,4 +116,21 @@ def _point(model: LoopModel, duty: Duty, note: str) -> OperatingPoint:
     if extrapolated:
         note = f"{note} The curve is extrapolated here.".strip()
     ordered = {name: powers[name] if speed else 0.0 for name in MODELS}
-    return OperatingPoint(flow, head, speed, shaft, parts, ordered, True, extrapolated, note)
+    each = zip(model.loop.duty_pumps, duty.flows, model.duty.motor_loads(duty, 0), strict=True)
+    pumps = {
+        name: PumpDuty(float(own), _npsh_required(model.site.pumps[name], own, speed), motor)
+        for name, (own,), motor in each
+    }
+    return OperatingPoint(flow, head, speed, shaft, parts, ordered, True, extrapolated, note, pumps)
+
+
+def _npsh_required(pump: Pump, flow: float, speed: float) -> float:
+    """Return the NPSH required, scaled by the square of speed, or NaN outside the curve's rows.
+
+    It climbs steeply past the last row, so a guess there would err on the unsafe side. A trim
+    leaves the impeller's eye as it is, so the rows are not scaled for one.
+    """
+    rows = {row.flow: row.npsh_required for row in pump.curve if row.npsh_required}
+    if not (rows and flow > 0 and min(rows) / _SLACK <= flow / speed <= max(rows) * _SLACK):
+        return math.nan
+    return float(np.interp(flow / speed, list(rows), list(rows.values()))) * speed**2

@@ -7,15 +7,17 @@ import numpy as np
 
 from controller.hydraulics.curve import PumpCurve
 from controller.hydraulics.losses import Array, Mask, Stage
+from controller.hydraulics.motor_load import MotorLoad
 
 
 @dataclass(frozen=True)
 class Duty:
-    """Operating points. `shafts` has a row for each pump."""
+    """Operating points. `flows` and `shafts` have a row for each pump."""
 
     flow: Array
     head: Array
     speed: Array
+    flows: Array
     shafts: Array
     extrapolated: Mask
 
@@ -83,14 +85,26 @@ class Station:
         each = (c.losses.on_mains(s) for c, s in zip(self.curves, duty.shafts, strict=True))
         return np.asarray(np.sum(list(each), axis=0))
 
+    def motor_loads(self, duty: Duty, point: int, speed: float | None = None) -> list[MotorLoad]:
+        """Return each motor's load at one `point` of `duty`.
+
+        `speed` is the motors' own, for a duty whose speed stands for a trim.
+        """
+        speed = float(duty.speed[point]) if speed is None else speed
+        return [
+            MotorLoad(float(shaft[point]), speed, curve.losses.rating, curve.losses.rating_known)
+            for curve, shaft in zip(self.curves, duty.shafts, strict=True)
+        ]
+
     def _on_curve(self, speed: Array, similar: Array) -> Duty:
         head = np.interp(similar, self.flow, self.head) * speed**2
         return self._duty(similar * speed, head, speed, similar)
 
     def _duty(self, flow: Array, head: Array, speed: Array, similar: Array) -> Duty:
-        shafts, outside = [], np.zeros(len(flow), dtype=bool)
+        flows, shafts, outside = [], [], np.zeros(len(flow), dtype=bool)
         for curve, share in zip(self.curves, self._shares, strict=True):
             own = np.interp(similar, self.flow, share)
+            flows.append(own * speed)
             shafts.append(np.interp(own, curve.flow, curve.shaft) * speed**3)
             outside |= (own < 0.99 * curve.given[0]) | (own > 1.01 * curve.given[1])
-        return Duty(flow, head, speed, np.array(shafts), outside)
+        return Duty(flow, head, speed, np.array(flows), np.array(shafts), outside)

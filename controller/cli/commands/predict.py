@@ -1,25 +1,33 @@
 """`pumpd predict`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from config.display import figure
 from config.errors import InputError
 from config.units import SPEED_KINDS, Kind
-from controller.cli.arguments import Exponent, Json, LoopName, SiteFile, Units, quantity
-from controller.cli.output import print_json, print_table, print_text
+from controller.cli.arguments import Exponent, Json, LoopName, Units, quantity, refuse
+from controller.cli.output import print_json, say
 
 if TYPE_CHECKING:
-    from controller.hydraulics.models import LoopModel
-    from controller.hydraulics.prediction import OperatingPoint
+    from config.loops import Loop
+    from config.site import Site
+    from controller.cli.prediction_text import Predictions
 
 _USUAL_FLOWS = ["100 %", "75 %", "50 %", "25 %"]
 
 
+def _known(metavar: str, sample: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"In place of SITE, at a known point: {sample}.")
+
+
 def predict(
-    site_file: SiteFile,
+    site_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="SITE", help="The site file. Without it, give a known point."),
+    ] = None,
     flow: Annotated[
         list[str] | None,
         typer.Option(
@@ -27,116 +35,93 @@ def predict(
         ),
     ] = None,
     speed: Annotated[
-        list[str] | None, typer.Option(metavar="N", help="A speed in %, rpm or Hz. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="N", help="A speed in %, rpm, rev/s or Hz. Repeatable."),
     ] = None,
     impeller: Annotated[
         str | None,
         typer.Option(metavar="SIZE", help='A trimmed diameter, as "90 %" of the full one.'),
     ] = None,
+    known_flow: Annotated[str | None, _known("Q", '"1000 gpm"')] = None,
+    known_head: Annotated[str | None, _known("H", '"100 ft"')] = None,
+    known_power: Annotated[str | None, _known("P", '"50 hp"')] = None,
+    known_speed: Annotated[str | None, _known("N", '"1800 rpm"')] = None,
+    known_impeller: Annotated[str | None, _known("SIZE", '"250 mm"')] = None,
     exponent: Exponent = None,
     loop: LoopName = None,
     units: Units = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a chart of the curves and points.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Predict a pump's power at given flows or speeds."""
-    from config.pumps import UnratedError
-    from controller.hydraulics.models import LoopModel
-    from controller.hydraulics.prediction import for_flow, for_speed
+    given = {
+        "flow": known_flow,
+        "head": known_head,
+        "power": known_power,
+        "speed": known_speed,
+        "impeller": known_impeller,
+    }
+    known = {name: text for name, text in given.items() if text is not None}
+    if site_file is None:
+        if not known:
+            raise InputError(
+                "SITE: missing. Name a site file, or give a known point, as "
+                '--known-flow "1000 gpm" --known-power "50 hp" --speed "80 %".'
+            )
+        refuse(
+            "needs a site file. Name one, or leave it out.", exponent=exponent, loop=loop, html=html
+        )
+        from controller.cli.affinity_sum import AffinitySum
+
+        result = AffinitySum(known, flow or [], speed or [], impeller)
+        return print_json(result.as_json()) if json else result.print(units)
+
+    refuse(
+        "a known point takes the place of a site file. Give one or the other.",
+        **{f"known_{name}": text for name, text in known.items()},
+    )
     from drivers.catalogue import load_site
 
     site = load_site(site_file)
     if units:
         site = replace(site, settings=site.settings.model_copy(update={"units": units}))
-    if impeller:
-        size = quantity("--impeller", impeller, Kind.RATIO).value
-        if not 0.7 <= size <= 1:
-            raise InputError(f'--impeller: "{impeller}" is no usual trim. Write 70 to 100 %.')
-        pumps = {
-            name: pump.model_copy(update={"impeller": size}) for name, pump in site.pumps.items()
-        }
-        site = replace(site, pumps=pumps)
-    model = LoopModel(site, site.pick_loop(loop, exponent))
-    flows = [
-        quantity("--flow", q, Kind.FLOW, Kind.RATIO)
-        for q in flow or ([] if speed else _USUAL_FLOWS)
-    ]
+    flows = flow or ([] if speed else _USUAL_FLOWS)
+    found = _predictions(site, site.pick_loop(loop, exponent), flows, speed or [], impeller)
+    if html:
+        from controller.verify.report.duty_chart import Words, write_duty_chart
+
+        advice = [found.advice.reason, *found.verdicts()]
+        words = Words(found.tables(), found.warnings(), advice, found.notes())
+        write_duty_chart(found.model, found.points, words, html)
+        say(f"The chart is in {html}")
+    return print_json(found.as_json()) if json else found.print()
+
+
+def _predictions(
+    site: "Site", loop: "Loop", flows: list[str], speeds: list[str], impeller: str | None
+) -> "Predictions":
+    from config.pumps import UnratedError
+    from controller.cli.prediction_text import Predictions
+    from controller.hydraulics.models import LoopModel
+    from controller.hydraulics.prediction import for_flow, for_speed
+
+    as_fitted = LoopModel(site, loop)
+    model = LoopModel(_trimmed(site, impeller), loop) if impeller else as_fitted
+    wanted = [model.flow_of(quantity("--flow", q, Kind.FLOW, Kind.RATIO)) for q in flows]
     try:
-        pump = site.pumps[model.loop.pumps[0]]
-        speeds = [pump.ratio(quantity("--speed", n, *SPEED_KINDS)) for n in speed or ()]
+        pump = site.pumps[loop.pumps[0]]
+        shares = [pump.ratio(quantity("--speed", n, *SPEED_KINDS)) for n in speeds]
     except UnratedError as error:
         raise InputError(f"--speed: {error}") from None
-    points = [for_flow(model, model.flow_of(q)) for q in flows] + [
-        for_speed(model, n) for n in speeds
-    ]
-    if json:
-        print_json(_as_json(model, points))
-    else:
-        _print(model, points)
+    points = [for_flow(model, q) for q in wanted] + [for_speed(model, n) for n in shares]
+    return Predictions(model, points, for_speed(as_fitted, 1.0))
 
 
-def _as_json(model: "LoopModel", points: list["OperatingPoint"]) -> dict[str, Any]:
-    return {
-        "min_speed_rpm": model.floor.in_rpm(model.loop.setpoint or 0.0, model.rated_rpm),
-        "min_speed_basis": model.floor.basis,
-        "exponent_on_flow": model.exponent,
-        "generic_curve": any(curve.generic_head for curve in model.duty.curves),
-        "points": [
-            {
-                "flow_lps": 1000 * point.flow,
-                "head_m": point.head,
-                "speed_rpm": point.speed * model.rated_rpm,
-                "speed_pct": 100 * point.speed,
-                "shaft_kw": point.shaft / 1000,
-                "efficiency_pct": {part: 100 * share for part, share in point.efficiency.items()},
-                "input_kw": {name: power / 1000 for name, power in point.input_power.items()},
-                "reachable": point.reachable,
-                "extrapolated": point.extrapolated,
-                "note": point.note,
-            }
-            for point in points
-        ],
-        "notes": model.assumptions,
-    }
-
-
-def _print(model: "LoopModel", points: list["OperatingPoint"]) -> None:
-    show = model.site.display
-    flows = [show(point.flow, Kind.FLOW) for point in points]
-    print_table(
-        ["Flow", "Head", "rpm", "Speed %", "Shaft kW", "Pump %", "Motor %", "Drive %"],
-        (
-            [flow, show(p.head, Kind.HEAD)]
-            + [figure(n) for n in (p.speed * model.rated_rpm, 100 * p.speed, p.shaft / 1000)]
-            + [figure(100 * share) for share in p.efficiency.values()]
-            for flow, p in zip(flows, points, strict=True)
-        ),
-    )
-    print()
-    print_table(
-        ["Input kW", *points[0].input_power],
-        (
-            [flow, *(figure(power / 1000) for power in point.input_power.values())]
-            for flow, point in zip(flows, points, strict=True)
-        ),
-    )
-    print()
-    floors = model.floor.in_rpm(model.loop.setpoint or 0.0, model.rated_rpm)
-    both = ", ".join(
-        f"{'unknown' if rpm is None else f'{rpm:.0f} rpm'} on the {basis} basis"
-        for basis, rpm in floors.items()
-    )
-    notes = [f"{_where(model, point)}: {point.note}" for point in points if point.note]
-    notes += [
-        f"The floor is {both}.",
-        f"The exponent is {model.exponent:g} on flow, for {model.exponent_rule}.",
-    ]
-    if model.loop.reset:
-        notes.append("The system curve is that of the design setpoint, before any reset.")
-    for line in notes + model.assumptions:
-        print_text(line, "- ")
-
-
-def _where(model: "LoopModel", point: "OperatingPoint") -> str:
-    if point.flow:
-        return f"At {model.site.display(point.flow, Kind.FLOW)}"
-    return f"At {point.speed * model.rated_rpm:.0f} rpm"
+def _trimmed(site: "Site", impeller: str) -> "Site":
+    size = quantity("--impeller", impeller, Kind.RATIO).value
+    if not 0.7 <= size <= 1:
+        raise InputError(f'--impeller: "{impeller}" is no usual trim. Write 70 to 100 %.')
+    pumps = {name: pump.model_copy(update={"impeller": size}) for name, pump in site.pumps.items()}
+    return replace(site, pumps=pumps)

@@ -134,3 +134,98 @@ def test_a_curve_file_with_no_unit_is_refused(pumpd, tmp_path):
     (tmp_path / "p1.csv").write_text("flow,head (ft),efficiency (%)\n" + ROWS)
     code, _, err = pumpd("predict", write_site(tmp_path, WITH_FILE))
     assert code == 2 and 'pump.p1.curve: p1.csv: "flow" has no unit' in err
+
+
+BY_POWER = BARE.replace('design_efficiency = "50.5 %"', 'design_power = "50 hp"')
+
+
+def test_a_design_point_given_by_its_power(predict):
+    result = predict(BY_POWER, "--speed", "24 rps")
+    assert result["points"][0]["shaft_kw"] * 1000 / HP == pytest.approx(25.6, rel=0.001)
+    assert "taken at the shaft: the pump is then 50.6% efficient" in result["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (edited(BY_POWER, design_power=None), "design_efficiency: missing"),
+        (edited(BY_POWER, design_power='"20 hp"'), "design_power: the water gains 18.9 kW"),
+        (edited(BY_POWER, design_power='"50 hp"\ndesign_efficiency = "50 %"'), "Remove one"),
+        (edited(BY_POWER, design_power='"50 gpm"'), "is a flow, not a power"),
+    ],
+)
+def test_a_design_power_that_cannot_be_is_refused(pumpd, tmp_path, text, cause):
+    code, _, err = pumpd("predict", write_site(tmp_path, text))
+    assert code == 2 and cause in err and err.count("pump.p.") == 1
+
+
+def test_savings_are_those_of_the_utility_tables(predict):
+    speeds = [word for n in (90, 80, 70, 60, 50) for word in ("--speed", f"{n} %")]
+    saved = [point["saved_pct"] for point in predict(BARE, *speeds)["points"]]
+    assert [s["cube"] for s in saved] == pytest.approx([27, 49, 66, 78, 87], abs=0.51)
+    assert all(s["curve"] < s["cube"] for s in saved)
+
+
+def test_a_saving_against_a_setpoint_and_by_a_trim(predict):
+    (half,) = predict(SITE.replace("curve = [", STUDY_LOSSES), *flows(650))["points"]
+    assert half["saved_pct"]["curve"] == pytest.approx(100 * (1 - 9.3 / 28.8), abs=1)
+    (trim,) = predict(BARE, "--impeller", "90 %", "--speed", "100 %")["points"]
+    assert 22 < trim["saved_pct"]["curve"] < 27.1  # 1 - 0.9 cubed, less the fixed losses.
+
+
+NPSH = BARE.replace(
+    "[loop",
+    """curve = [
+    { flow = "0 gpm", head = "125 ft" },
+    { flow = "600 gpm", head = "116 ft", npsh_required = "8 ft" },
+    { flow = "1000 gpm", head = "100 ft", npsh_required = "15 ft" },
+]
+[loop""",
+)
+
+
+def test_npsh_required_goes_with_the_square_of_speed_and_is_each_pumps_own(predict):
+    twin = NPSH[: NPSH.index("[loop")].replace("pump.p", "pump.q")
+    for text in (NPSH, twin + edited(NPSH, pumps='["p", "q"]')):
+        (point,) = predict(text, "--speed", "80 %")["points"]
+        assert point["npsh_required_m"] / FT == pytest.approx(0.64 * 15, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("loop", "flow"), [('design_head = "60 ft"', 1000), ('setpoint = "90 ft"', 200)]
+)
+def test_npsh_required_is_not_guessed_outside_its_rows(predict, loop, flow):
+    (point,) = predict(NPSH + loop, *flows(flow))["points"]
+    assert point["reachable"] and point["npsh_required_m"] is None
+
+
+def test_an_overloaded_motor_is_warned_of(predict, pumpd, tmp_path):
+    text = edited(BY_POWER, design_power='"50 hp"\nmotor_rating = "40 hp"')
+    result = predict(text, "--speed", "100 %", "--speed", "92 %", "--speed", "80 %")
+    loads = [point["motor_load_pct"] for point in result["points"]]
+    assert loads == pytest.approx([125, 125 * 0.92**3, 64], rel=0.001)
+    assert [point["overloaded"] for point in result["points"]] == [True, True, False]
+    power, torque = result["warnings"]
+    assert "125% of the 29.8 kW rating" in power and "106% of rated torque" in torque
+    assert f"Warning: {power}" in pumpd("predict", tmp_path / "site.toml").out
+
+
+def test_an_unknown_motor_gets_a_doubt_and_no_figure(predict):
+    result = predict(BARE, "--speed", "100 %", "--speed", "110 %")
+    assert {(p["motor_load_pct"], p["overloaded"]) for p in result["points"]} == {(None, None)}
+    (warning,) = result["warnings"]
+    assert "may overload" in warning and "motor_rating" in warning
+
+
+def test_the_advice_fits_the_loop(predict):
+    held, friction = (
+        predict(SITE.replace("curve = [", STUDY_LOSSES))["advice"],
+        predict(BARE)["advice"],
+    )
+    gaps = {name: held["others"][name]["half_flow_gap_pct"] for name in ("cube", "min_speed")}
+    # The study's 3.6 and 16.3 hp, against its 9.3 hp.
+    assert gaps == pytest.approx({"cube": -61, "min_speed": 75}, abs=4)
+    assert held["model"] == "curve" and "43% of its design head" in held["others"]["cube"]["reason"]
+    assert "generic" in friction["reason"] and "generic" not in held["reason"]
+    assert "holds at the shaft" in friction["others"]["cube"]["reason"]
+    assert "expect less power" in predict(SITE + RESET)["advice"]["reason"]
