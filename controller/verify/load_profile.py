@@ -12,8 +12,9 @@ from controller.hydraulics.losses import Array
 from controller.hydraulics.models import LoopModel
 from controller.verify.observations import Observations
 
+AT_REST = 0.02
+"""A flow up to this share of design is taken as none."""
 _BINS = 200
-_AT_REST = 0.02
 _STRAY_SHARE = 0.02
 
 
@@ -44,7 +45,7 @@ def from_observations(rows: Observations, model: LoopModel) -> LoadProfile:
     assert rows.flow is not None, "flow was the lead"
     good = ~np.isnan(rows.flow)
     flow, weight = rows.flow[good], rows.weight[good]
-    flow = np.where(flow > _AT_REST * model.design_flow, flow, 0.0)
+    flow = np.where(flow > AT_REST * model.design_flow, flow, 0.0)
     if not flow.any():
         raise InputError(
             f"{rows.subject}: the flow never leaves zero. Check its column and its unit."

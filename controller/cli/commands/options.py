@@ -11,13 +11,14 @@ import typer
 from config.display import figure, money
 from config.errors import InputError
 from controller.cli import trend_flags as flags
-from controller.cli.arguments import Json, LoopName, Price, SiteFile
+from controller.cli.arguments import Json, LoopName, Price, SiteFile, refuse
 from controller.cli.output import print_json, print_table, print_text
 
 if TYPE_CHECKING:
     from config.options import Options
     from config.site import Site
     from controller.hydraulics.options import OptionResult
+    from controller.verify.present_option import Baseline
 
 
 def options(
@@ -38,13 +39,20 @@ def options(
         typer.Option(metavar="OPTION=SUM", help="What an option costs: reset=7000. Repeatable."),
     ] = None,
     baseline: Annotated[
-        str | None, typer.Option(metavar="OPTION", help="How it runs today. Default: throttled.")
+        str | None,
+        typer.Option(
+            metavar="OPTION", help="How it runs today. Default: as SOURCE shows, or throttled."
+        ),
     ] = None,
     loop: LoopName = None,
     json: Json = False,
     time: flags.Column = None,
     flow: flags.Column = None,
+    speed: flags.OptionalColumn = None,
+    power: flags.OptionalColumn = None,
     flow_unit: flags.Unit = None,
+    speed_unit: flags.Unit = None,
+    power_unit: flags.Unit = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
     timezone: flags.Timezone = None,
@@ -56,6 +64,8 @@ def options(
     from controller.hydraulics.models import LoopModel
     from controller.hydraulics.options import compare_options
     from controller.verify.load_profile import from_bins, from_observations
+    from controller.verify.operating_record import read_record
+    from controller.verify.present_option import choose_baseline
     from controller.verify.sources import observe
     from drivers.catalogue import load_site
 
@@ -64,33 +74,44 @@ def options(
     site = load_site(site_file)
     settings = _overridden(site, bins or [], cost or [], price, baseline)
     model = LoopModel(site, site.pick_loop(loop))
+    named = "baseline" in settings.model_fields_set
+    if named or not sources:
+        refuse(
+            "serves only to work out the baseline from a SOURCE. Leave it out.",
+            speed=speed, power=power, speed_unit=speed_unit, power_unit=power_unit,
+        )  # fmt: skip
+    record = None
     if sources:
         choices = flags.choices(
-            {"flow": flow},
-            {"flow": flow_unit},
-            time,
-            date_order,
-            decimal,
-            timezone,
-            hold,
-            where,
-            run,
-        )
-        profile = from_observations(
-            observe(sources, replace(choices, loop=loop), site, "flow"), model
-        )
+            {"flow": flow, "speed": speed, "power": power},
+            {"flow": flow_unit, "speed": speed_unit, "power": power_unit},
+            time, date_order, decimal, timezone, hold, where, run,
+        )  # fmt: skip
+        choices = replace(choices, loop=loop)
+        rows = observe(sources, choices, site, "flow")
+        profile = from_observations(rows, model)
+        record = None if named else read_record(rows, sources, choices, site)
     else:
         profile = from_bins(settings, model)
+    today = choose_baseline(model, settings, record)
+    settings = settings.model_copy(update={"baseline": today.name})
     outcomes = compare_options(model, settings, profile.flow, profile.seconds)
+    warnings = [*today.warnings, *(outcome.warning for outcome in outcomes if outcome.warning)]
     notes = [*profile.notes, *model.assumptions]
     if json:
-        hours = float(profile.seconds[profile.flow > 0].sum() / 3600)
-        each = {outcome.name: _as_json(outcome) for outcome in outcomes}
         print_json(
-            {"baseline": settings.baseline, "running_hours": hours, "options": each, "notes": notes}
+            {
+                "baseline": today.name,
+                "baseline_source": today.source,
+                "baseline_reason": today.reason,
+                "running_hours": float(profile.seconds[profile.flow > 0].sum() / 3600),
+                "options": {outcome.name: _as_json(outcome) for outcome in outcomes},
+                "warnings": warnings,
+                "notes": notes,
+            }
         )
     else:
-        _print(outcomes, settings, notes)
+        _print(outcomes, settings, today, warnings, notes)
 
 
 def _overridden(
@@ -128,15 +149,24 @@ def _as_json(outcome: "OptionResult") -> dict[str, Any]:
     return {
         "annual_kwh": outcome.kwh,
         "saved_kwh": outcome.saved_kwh,
+        "saved_pct": 100 * outcome.saved_share,
         "annual_energy_cost": outcome.cost,
         "saved_money": outcome.saved,
         "cost": outcome.investment,
         "payback_years": outcome.payback,
+        "motor_load_pct": 100 * outcome.motor.share if outcome.motor else None,
+        "overloaded": outcome.motor.overloaded if outcome.motor else None,
         "note": outcome.note,
     }
 
 
-def _print(outcomes: list["OptionResult"], settings: "Options", notes: list[str]) -> None:
+def _print(
+    outcomes: list["OptionResult"],
+    settings: "Options",
+    today: "Baseline",
+    warnings: list[str],
+    notes: list[str],
+) -> None:
     def payback(outcome: "OptionResult") -> str:
         years = outcome.payback
         return "" if math.isnan(years) else "never" if math.isinf(years) else f"{years:.1f} years"
@@ -146,22 +176,25 @@ def _print(outcomes: list["OptionResult"], settings: "Options", notes: list[str]
         "Option",
         "kWh a year",
         "kWh saved",
+        "Saved %",
         "Energy a year",
         "Saved a year",
         "Cost",
         "Payback",
     ]
     rows = [
-        [o.name, figure(o.kwh), figure(o.saved_kwh)]
+        [o.name, figure(o.kwh), figure(o.saved_kwh), figure(round(100 * o.saved_share, 1))]
         + [money(amount, settings.currency) for amount in (o.cost, o.saved, o.investment)]
         + [payback(o)]
         for o in outcomes
     ]
-    print_table(header if priced else header[:3], (row if priced else row[:3] for row in rows))
+    print_table(header if priced else header[:4], (row if priced else row[:4] for row in rows))
     print()
-    hint = "" if priced and settings.cost else " For payback, give --price and --cost."
+    for warning in warnings:
+        print_text(warning, "Warning: ")
     for line in (
-        f"Savings are against {settings.baseline}.{hint}",
+        f"Savings are against {today.name}. {today.reason}",
+        *([] if priced and settings.cost else ["For payback, give --price and --cost."]),
         *(f"{o.name}: {o.note}." for o in outcomes),
         *notes,
     ):

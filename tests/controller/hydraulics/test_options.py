@@ -120,3 +120,25 @@ def test_the_order_of_unequal_pumps_does_not_matter(options):
     first, second = (horsepower(options(site, "--bin", "150 gpm=1000 h")) for site in sites)
     assert first == pytest.approx(second)
     assert first["on_off"] < 6
+
+
+def test_options_that_overload_the_motor_are_warned_of(pumpd, tmp_path):
+    site = write_site(tmp_path, edited(motor_rating='"21.3 hp"'))
+    flags = "options", site, "--bin", "100 %=100 h", "--bin", "50 %=4000 h"
+    result = json.loads(pumpd(*flags, "--json").out)
+    throttled = result["options"]["throttled"]
+    assert throttled["overloaded"]
+    assert throttled["motor_load_pct"] == pytest.approx(100 * 26.4 / 21.3, abs=0.5)
+    assert "Warning: reset: at 1300 gpm, a pump overloads its motor" in pumpd(*flags).out
+
+
+def test_a_pump_left_to_run_out_alone_overloads_where_two_do_not(options):
+    site = fixed_pumps('setpoint = "30 ft"', a=500, b=500)
+    site = site.replace("rated_speed", 'motor_rating = "13.5 hp"\nrated_speed')  # The design load.
+    result = options(site, "--bin", "650 gpm=1000 h")
+    assert (result["on_off"]["overloaded"], result["throttled"]["overloaded"]) == (True, False)
+
+
+def test_a_saving_as_a_share_of_the_baseline(options):
+    result = options(IDEAL, "--bin", "650 gpm=1000 h", "--baseline", "drive_at_pump")
+    assert result["remote_sensor"]["saved_pct"] == pytest.approx(100 * (1 - 8.1 / 16.0), abs=1.5)
