@@ -167,7 +167,7 @@ class Predictions:
         return ["For NPSHr, give npsh_required in each pump's curve."]
 
     def _where(self, point: OperatingPoint) -> str:
-        if point.flow:
+        if point.flow or not point.reachable:
             return f"At {self.model.site.display(point.flow, Kind.FLOW)}"
         return f"At {point.speed * self.model.rated_rpm:.0f} rpm"
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from harness.plants import epanet_site
-from harness.rig import FT, GPM, HP, PUMP, RESET, SITE, edited, write_site
+from harness.rig import FT, GPM, HP, PUMP, RESET, SITE, edited, example, write_site
 
 BARE = """
 [pump.p]
@@ -229,3 +229,9 @@ def test_the_advice_fits_the_loop(predict):
     assert "generic" in friction["reason"] and "generic" not in held["reason"]
     assert "holds at the shaft" in friction["others"]["cube"]["reason"]
     assert "expect less power" in predict(SITE + RESET)["advice"]["reason"]
+
+
+def test_no_model_is_advised_for_pumps_on_starters(pumpd, tmp_path):
+    site = example(tmp_path, "primary-secondary").path
+    advice = json.loads(pumpd("predict", site, "--loop", "primary", "--json").out)["advice"]
+    assert advice["model"] is None and "pumpd options" in advice["reason"]
