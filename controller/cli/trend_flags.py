@@ -10,6 +10,8 @@ from config.units import Kind
 from controller.cli.arguments import quantity
 from controller.verify.choices import Choices
 
+_MARKS: dict[str, Literal[".", ",", " "]] = {"point": ".", "comma": ",", "space": " "}
+
 Column = Annotated[
     str | None, typer.Option(metavar="NAME", help="Its column or point: any unambiguous part.")
 ]
@@ -28,7 +30,8 @@ DateOrder = Annotated[
     Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 03/04/26.")
 ]
 Decimal = Annotated[
-    Literal["point", "comma"] | None, typer.Option(help="The decimal mark, for such as 1,250.")
+    Literal["point", "comma", "space"] | None,
+    typer.Option(help="The decimal mark, for such as 1,250."),
 ]
 Timezone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="Of times that state none, as Europe/Berlin.")
@@ -72,7 +75,7 @@ def choices(
         units={role: unit for role, unit in units.items() if unit is not None},
         time=time,
         date_order=date_order,
-        decimal=None if decimal is None else "." if decimal == "point" else ",",
+        decimal=None if decimal is None else _MARKS[decimal],
         timezone=zone,
         hold=None if hold is None else quantity("--hold", hold, Kind.DURATION).value,
         where=[(name, value) for name, _, value in pairs],

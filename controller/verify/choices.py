@@ -29,7 +29,7 @@ class Choices:
     units: Mapping[str, str] = field(default_factory=dict)
     time: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: Literal[".", ",", " "] | None = None
     timezone: str | None = None
     hold: float | None = None
     where: Sequence[tuple[str, str]] = ()
@@ -52,15 +52,12 @@ def some_of(names: Sequence[str], last: str = "or") -> str:
     return listed((name[:80] for name in names[:_MOST_LISTED]), last) + more
 
 
-def match_names(flag: str, wanted: Sequence[str], names: Sequence[str], place: object) -> list[int]:
-    """Return the index of each of `wanted` in `names`. Raise `InputError` if one comes twice."""
-    found = [match_name(flag, each, names, place) for each in wanted]
-    for twice in (number for number in found if found.count(number) > 1):
+def check_once(flag: str, names: Sequence[str], place: object) -> None:
+    """Raise `InputError` if a flag that is given several times names one thing twice."""
+    for twice in (name for name in names if names.count(name) > 1):
         raise InputError(
-            f'{place}: {flag} names "{names[twice]}" twice, which would count it double. '
-            "Name it once."
+            f'{place}: {flag} names "{twice}" twice, which would count it double. Name it once.'
         )
-    return found
 
 
 def match_name(flag: str, wanted: str, names: Sequence[str], place: object) -> int:

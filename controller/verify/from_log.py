@@ -16,7 +16,7 @@ from controller.hydraulics.models import LoopModel
 from controller.model.channels import Channel
 from controller.store.reader import Log, Run, open_log
 from controller.verify.campaign.from_log import read_turns
-from controller.verify.choices import KINDS, NONE, Choices, match_name, match_names, some_of
+from controller.verify.choices import KINDS, NONE, Choices, check_once, match_name, some_of
 from controller.verify.log_arrays import every_cycle, in_blocks
 from controller.verify.observations import Observations, Period
 from drivers.drive import TURNING
@@ -139,13 +139,12 @@ def _named(choices: Choices, runs: Sequence[Run], place: str) -> dict[str, list[
     for role, wanted in choices.columns.items():
         fitting = [channel for channel in channels if channel.kind in _POINT_KINDS.get(role, Kind)]
         names = [channel.name for channel in fitting]
-        if role == "power" and choices.added_powers:
-            named[role] = [fitting[n] for n in match_names("--power", choices.powers, names, place)]
-            _check_counted_once(named[role], runs, place)
-        elif wanted == NONE:
-            named[role] = []
-        else:
-            named[role] = [fitting[match_name(f"--{role}", wanted, names, place)]]
+        each = choices.powers if role == "power" else [wanted]
+        found = [match_name(f"--{role}", name, names, place) for name in each if name != NONE]
+        named[role] = [fitting[number] for number in found]
+    for run in runs:
+        meters = (_meter(channel, run.site) or channel.name for channel in named.get("power", ()))
+        check_once("--power", list(meters), place)
     return named
 
 
@@ -153,16 +152,6 @@ def _meter(channel: Channel, site: Site) -> str | None:
     """Return the point that a power channel is read from."""
     owner = channel.name.partition(".")[0]
     return site.power_point(site.pumps[owner]) if owner in site.pumps else channel.name
-
-
-def _check_counted_once(powers: Sequence[Channel], runs: Sequence[Run], place: str) -> None:
-    for run in runs:
-        meters = [_meter(channel, run.site) for channel in powers]
-        for twice in (meter for meter in meters if meter and meters.count(meter) > 1):
-            raise InputError(
-                f'{place}: --power names "{twice}" twice, under two names, which would count it '
-                "double. Name it once."
-            )
 
 
 class _RunReader:

@@ -23,7 +23,7 @@ def compare(
     ] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
     json: Json = False,
-    time: flags.Column = None,
+    time: flags.OptionalColumn = None,
     power: flags.Powers = None,
     speed: flags.OptionalColumn = None,
     flow: flags.OptionalColumn = None,

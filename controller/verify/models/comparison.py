@@ -1,7 +1,7 @@
 """Scores every model against measured power."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from controller.verify.statistics import Interval, cv_rmse, nmbe
 FEWEST_ROWS = 5
 NOTABLE_BIAS = 0.01
 _LEAST_RANGE = 1.03
+_A_STAGE = 0.25
+"""The least step in the logarithm of power that one more pump makes."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,12 @@ def compare(observed: Observations, exponent: float | None = None) -> Comparison
             f"{observed.subject}: {len(rows)} usable row(s){reasons}. "
             f"A comparison needs at least {FEWEST_ROWS} in which the pump runs."
         )
+    if _on_separate_levels(rows):
+        note = (
+            "Power falls on separate levels at one speed: the number of pumps running seems to "
+            'change, which the models do not know. Add a column "pumps running" to the trend.'
+        )
+        rows = replace(rows, notes=[*rows.notes, note])
     split = 3 * len(rows) // 5
     early, late = slice(split), slice(split, None)
     predictions = from_site(rows) if rows.model else anchored(rows, early, exponent)
@@ -95,6 +103,19 @@ def compare(observed: Observations, exponent: float | None = None) -> Comparison
         for name, (power, outside) in predictions.items()
     }
     return Comparison(observed, rows, split, scores, fitted, _exponents(rows), exponent)
+
+
+def _on_separate_levels(rows: Observations) -> bool:
+    """Return whether rows of like speed either agree in power or lie far apart, time and again."""
+    if rows.speed is None or rows.running is not None:
+        return False
+    every = len(rows) // 2000 + 1
+    speed, power = np.log(rows.speed[::every]), np.log(rows.power[::every])
+    level = power - 3 * speed
+    steps = np.abs(np.diff(level[np.argsort(speed, kind="stable")]))
+    apart, between = (steps > _A_STAGE).sum(), ((steps > _A_STAGE / 2) & (steps <= _A_STAGE)).sum()
+    changes = (np.abs(np.diff(level)) > _A_STAGE).sum()
+    return bool(apart > max(0.03 * len(steps), 3 * between, 3) and changes > 1)
 
 
 def _exponents(rows: Observations) -> dict[str, float]:

@@ -184,7 +184,7 @@ def valid_until(own: Track, others: Sequence[Track], hold: float | None) -> Arra
     if not (resting[1:] & resting[:-1]).any():
         bridged |= resting  # A stop is logged once, so the silence after it is the stop.
     steps = np.abs(np.diff(own.value))
-    if np.isfinite(steps).any() and not (steps == 0).any():
+    if others and np.isfinite(steps).any() and not (steps == 0).any():
         # A value that never repeats may be logged only when it changes. A gap is then held if
         # another point goes on logging through it, and this one resumes about where it was.
         resumes = np.append(steps <= 3 * np.nanquantile(steps, 0.9), True)

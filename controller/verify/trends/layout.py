@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import polars as pl
 
@@ -13,7 +14,10 @@ from controller.verify.trends.numbers import is_number, stands_for_a_number
 from controller.verify.trends.sheets import COLUMN_LIMIT, Sheet
 from controller.verify.trends.times import shape
 
-TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I)
+METASYS_ENDING = r"(?i)\.Trend . Present Value( \(Trend ?\d+\))?"
+TIME_WORDS = re.compile(
+    r"time|(?<!up)date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I
+)
 _PROCESSING = re.compile(r"(?i)avg|smp|min|max|tot|std|average|mean|-+|=+")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 5000
@@ -51,6 +55,7 @@ def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
     count = columns = 0
     for sheet in sheets:
         cells = sheet.cells
+        earlier: Sequence[Column] = ()
         while not cells.is_empty():
             count, columns = count + 1, columns + cells.width - 1
             if count > _MOST_TABLES or columns > COLUMN_LIMIT:
@@ -61,8 +66,10 @@ def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
                 )
             if (table := _table(sheet, cells)) is None:
                 break
+            earlier = _completed(table.columns, earlier)
+            table = replace(table, columns=earlier)
             cut = _next_header(table) or len(table.body)
-            yield _checked(replace(table, body=table.body[:cut]))
+            yield replace(table, body=table.body[:cut])
             cells = table.body[cut:]
 
 
@@ -93,7 +100,7 @@ def _sampled(cells: pl.DataFrame) -> list[Column]:
 
 def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     top = cells.drop("line").head(_LONGEST_PREAMBLE)
-    start = _first_data_row(top, _sampled(cells[len(cells) // 4 :]))
+    start = _first_data_row(top, _sampled(cells[_past_the_preamble(top, cells) :]))
     if start is None:
         return None
     columns, above = _sampled(cells[start:]), top[:start].rows()
@@ -112,6 +119,32 @@ def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     return TrendTable(sheet, above, columns, cells[start:])
 
 
+def _past_the_preamble(top: pl.DataFrame, cells: pl.DataFrame) -> int:
+    """Return a row from which on most are data, even under a legend that is longer than they."""
+    usual = len(cells) // 4
+    for key in top.columns[:3] if usual < len(top) else ():
+        if sum(shape(cell or "") in ("date", "both") for cell in cells[key].tail(7)) > 3:
+            dated = (shape(cell or "") is not None for cell in top[key])
+            pairs = enumerate(pairwise(dated))
+            return max(usual, next((number for number, pair in pairs if all(pair)), 0))
+    return usual
+
+
+def _completed(columns: Sequence[Column], earlier: Sequence[Column]) -> Sequence[Column]:
+    """Give a pasted header the names that it lacks, if its others are those of the `earlier`."""
+
+    def bare(column: Column) -> str:
+        name = without_unit(re.sub(METASYS_ENDING, "", column.heading)).casefold()
+        return "" if is_number(name) else name
+
+    before = {column.key: column for column in earlier}
+    shared = [(c, before[c.key]) for c in columns if c.key in before]
+    if any(bare(new) not in ("", bare(old)) for new, old in shared if old.holds == "number"):
+        return columns
+    lacking = {new.key: old for new, old in shared if not bare(new) and new.holds == old.holds}
+    return [replace(old, sample=c.sample) if (old := lacking.get(c.key)) else c for c in columns]
+
+
 def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
     numeric = [n for n, column in enumerate(columns) if column.holds == "number"]
     dated = next((n for n, column in enumerate(columns) if column.holds in ("both", "date")), None)
@@ -123,7 +156,10 @@ def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
         figures = sum(is_number(row[n] or "") for n in dense)
         if dated is None:
             if figures > len(dense) / 2:
-                return number
+                # A form's rows are numbered from the start, even where nothing was filled in.
+                return first or number
+            numbered = numeric[0] == 0 and is_number(row[0] or "")
+            first = (first or number) if numbered else None
         elif not shape(row[dated] or ""):
             first = None
         elif any(is_number(row[n] or "") for n in numeric):
@@ -158,19 +194,27 @@ def _header(above: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, C
 def _next_header(table: TrendTable) -> int | None:
     """The place in the body of a header that names the columns differently."""
     named = [c for c in table.columns if c.heading and c.holds == "number"]
+    named = [column for column in named if not is_number(column.heading)]
+    dated = [column.key for column in table.columns if column.holds in ("both", "date")]
     if not named:
         return None
-    starts = [re.escape((without_unit(c.heading) or c.heading)[:100]) for c in named[:50]]
-    words = pl.col(named[0].key).str.contains(f"(?i)^(?:{'|'.join(starts)})")
-    places = table.body.select(words).to_series().arg_true().head(1000)
+    headings = (re.sub(METASYS_ENDING, "", column.heading) for column in named[:50])
+    starts = [re.escape((without_unit(heading) or heading)[:100]) for heading in headings]
+    words = pl.col([c.key for c in named[:3]]).str.contains(f"(?i)^(?:{'|'.join(starts)})")
+    places = table.body.select(pl.any_horizontal(words)).to_series().arg_true().head(1000)
     for at in places:
         row = table.body.row(at, named=True)
+        filled = [row[column.key] for column in named if row[column.key]]
+        if 2 * sum(map(is_number, filled)) >= len(filled) and (
+            not dated or shape(row[dated[0]] or "")
+        ):
+            continue  # A reading, with a heading in one of its cells.
         if at and any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named):
             return int(at)
     return None
 
 
-def _checked(table: TrendTable) -> TrendTable:
+def check_widths(table: TrendTable) -> None:
     """Refuse a row that has a number beyond the last heading: a stray separator has shifted it.
 
     A number in a row of its own has shifted nothing. Nor has one that stands apart in a workbook.
@@ -181,7 +225,7 @@ def _checked(table: TrendTable) -> TrendTable:
     if not separator:
         beyond = [key for key in beyond[:1] if int(key) == int(named[-1]) + 1]
     if not beyond:
-        return table
+        return
     in_table = body.select(pl.any_horizontal(pl.col(named).is_not_null())).to_series()
     for key in beyond:
         if len(stray := body["line"].filter(in_table & body[key].str.contains(r"^[\d.,]+$"))):
@@ -195,4 +239,3 @@ def _checked(table: TrendTable) -> TrendTable:
                 f"{table.sheet.place}: line {stray[0]}: more cells than the header has names. "
                 + remedy
             )
-    return table

@@ -1,5 +1,6 @@
 """Turns trend files into observations."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,25 +11,25 @@ import numpy as np
 
 from config.errors import InputError
 from config.headings import mass_flow_in
-from config.pumps import UnratedError
 from config.site import Site
-from config.units import GRAVITY, WATER_DENSITY, Kind, Quantity
+from config.units import GRAVITY, WATER_DENSITY, Kind
 from controller.hydraulics.losses import Array, Stage
 from controller.hydraulics.models import LoopModel
-from controller.verify.choices import KINDS, Choices
-from controller.verify.models.screening import top
+from controller.verify.choices import KINDS, NONE, Choices
 from controller.verify.observations import Observations, Period
-from controller.verify.trends.layout import tables
+from controller.verify.trends.files import sources_in
 from controller.verify.trends.memory import Room
+from controller.verify.trends.names import WORDS
 from controller.verify.trends.points import Series, check_one_pump, points_of
 from controller.verify.trends.roles import assign
 from controller.verify.trends.rows import RowsInOrder, RowsInTime
-from controller.verify.trends.sheets import read_sheets
 from controller.verify.trends.source import TrendSource
+from controller.verify.trends.speeds import as_share, explains_power
 from controller.verify.trends.values import Values, read_series
 from controller.verify.trends.weather import in_one_year
 
 _STAGES: dict[str | None, Stage] = {"drive": "motor", "shaft": "shaft"}
+_MOST_PUMPS = 16
 
 Rows = RowsInTime | RowsInOrder
 
@@ -43,9 +44,12 @@ def observe_files(
     if site and not choices.timezone and "timezone" in site.settings.model_fields_set:
         choices = replace(choices, timezone=site.settings.timezone)
     room = Room()
-    found = (source for path in paths for source in _sources(path, choices, room))
-    points = [point for source in found for point in points_of(source)]
     notes: list[str] = []
+    sources = [source for path in paths for source in sources_in(path, choices, room, notes)]
+    points = [point for source in sources for point in points_of(source)]
+    if lead == "power" and (empty := _empty_speed(sources, choices.columns.get("speed"))):
+        notes.append(f'"{empty}" is empty in every row. It is not used as speed.')
+        choices = replace(choices, columns={**choices.columns, "speed": NONE})
     assigned = assign(points, choices, lead, place, notes)
     chosen = dict(assigned.chosen)
     outdoors = chosen.pop("temperature", []) if lead == "power" else []
@@ -64,13 +68,19 @@ def observe_files(
     if site:
         loop = site.pick_loop(choices.loop, choices.exponent)
         model = LoopModel(site, loop, _STAGES.get(choices.power_source, "supply"))
-        if len(loop.duty_pumps) > 1 and lead == "power":
-            notes.append(
-                f"Power and flow are taken as those of {len(loop.duty_pumps)} pumps together."
-            )
     fields.setdefault("power", np.full(len(fields[lead]), np.nan))
     series = {role: parts[0] for role, parts in read.items()}
     _finish(fields, series, model, place, notes)
+    if assigned.pumps_running and "speed" in series:
+        with suppress(InputError):
+            count = read_series(assigned.pumps_running, "pumps running", choices, [])
+            if _set_running(fields, rows.beside(count, "pumps running")):
+                read["pumps running"], series["pumps running"] = [count], count
+    if model and len(model.loop.duty_pumps) > 1 and lead == "power" and "running" not in fields:
+        notes.append(
+            f"Power and flow are taken as those of {len(model.loop.duty_pumps)} pumps together."
+        )
+    notes += [note for source in sources for note in source.notes]
     for role in series.keys() & {"load", "temperature"}:
         fields[f"{role}_kind"] = series[role].unit.unit.kind
     strategy = fields.pop("strategy", np.zeros(len(fields["power"])))
@@ -87,11 +97,26 @@ def observe_files(
     )
 
 
-def _sources(path: Path, choices: Choices, room: Room) -> list[TrendSource]:
-    found = [TrendSource(table, choices) for table in tables(read_sheets(path, room))]
-    if not found:
-        raise InputError(f"{path}: has no rows of readings. Check that the export holds data.")
-    return [source for source in found if source.timed] or found
+def _empty_speed(sources: Sequence[TrendSource], wanted: str | None) -> str | None:
+    """Return the heading of the speed that is `wanted`, or of the only one, if it has no number."""
+    pattern = WORDS["speed"] if wanted is None else re.escape(wanted)
+    columns = (column for source in sources for column in source.table.columns)
+    found = [column for column in columns if re.search(pattern, column.heading, re.I)]
+    if not found or any(column.holds != "nothing" for column in found):
+        return None
+    others = (c.heading for source in sources for c in source.data)
+    by_unit = wanted is None and any(re.search(r"(?i)hz|rpm", heading) for heading in others)
+    return None if by_unit else found[0].heading
+
+
+def _set_running(fields: dict[str, Any], count: Array) -> bool:
+    """Set which pumps run from their `count`, if the power is that of all of them."""
+    whole = (count == count.round()) & (count >= 0) & (count <= _MOST_PUMPS)
+    if whole.mean() < 0.9 or not explains_power(count, fields["speed"], fields["power"]):
+        return False
+    fields["running"] = 2 ** np.where(whole, np.maximum(count, 1), 1).astype(np.int64) - 1
+    fields["speed"] = np.where(whole, fields["speed"], np.nan)
+    return True
 
 
 def _described(parts: Sequence[Values]) -> tuple[str, str]:
@@ -173,38 +198,11 @@ def _finish(
         notes.append(f'"{series["flow"].name}" is a mass flow, taken at {density:.0f} kg/m³.')
     if "head" in series and series["head"].unit.unit.kind is Kind.PRESSURE:
         fields["head"] /= model.site.weight if model else WATER_DENSITY * GRAVITY
-    if "speed" not in series:
-        return
-    name, (text, unit), speed = series["speed"].name, series["speed"].unit, fields["speed"]
-    if unit.kind is Kind.FREQUENCY and _is_mains(speed, fields["power"]):
-        notes.append(
-            f'"{name}" stays at the mains frequency while power varies. It is not used as speed.'
-        )
-        del fields["speed"], series["speed"]
-        return
-    if unit.kind is Kind.RATIO and 0 < top(speed) <= 0.015:
-        notes.append(f'"{name}" never passes 1.5 %, so it is read as a fraction of rated speed.')
-        speed = 100 * speed
-    rated = 1.0 if unit.kind is Kind.RATIO else top(speed) or 1.0
-    if model:
-        pump = model.loop.pumps[0]
-        try:
-            rated = 1 / model.site.pumps[pump].ratio(Quantity(1.0, unit.kind))
-        except UnratedError as error:
-            raise InputError(
-                f'{model.site.path}: pump.{pump}: "{name}" is in Hz, and {error}'
-            ) from None
-        if top(speed) and not 0.1 < top(speed) / rated < 1.5:
-            raise InputError(
-                f'{place}: "{name}", read in {text}, reaches {top(speed) / rated:.0%} of {pump}\'s '
-                "rated speed. Check its unit (--speed-unit), and the pump's rating."
-            )
-    fields["speed"], fields["rated_speed"] = speed / rated, Quantity(rated, unit.kind)
-
-
-def _is_mains(frequency: Array, power: Array) -> bool:
-    low, high = np.nanquantile(frequency, [0.005, 0.995])
-    steady = high - low > 0 and any(
-        mains - 0.3 < low and high < mains + 0.3 and low < mains < high for mains in (50, 60)
-    )
-    return bool(steady and np.nanquantile(power, 0.05) < 0.85 * top(power))
+    if "power" in series and "flow" in series and not (fields["flow"] > 0).any():
+        notes.append(f'"{series.pop("flow").name}" is never above 0. It is not used as flow.')
+        del fields["flow"]
+    if "speed" in series:
+        if share := as_share(fields, series["speed"], model, place, notes):
+            fields["speed"], fields["rated_speed"] = share
+        else:
+            del fields["speed"], series["speed"]

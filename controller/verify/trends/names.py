@@ -19,6 +19,14 @@ _OF_THE_QUANTITY = re.compile(
     "|".join(WORDS.values())
     + r"|^([km]?wh?|hp|hz|rpm|gpm|lps|pct|energy|rate|active|input|output|value|present|avg|of)$"
 )
+_LINEAR = re.compile(
+    r"(?i)(?<![a-z])(mph|kph|km/?h|mm?/s|mps|ft/s|ft/min|fp[ms]|knots?|kts?)(?![a-z])"
+)
+_OTHER_MACHINES = re.compile(
+    r"\b(wind\w*|gust|fans?|blower|compressor|chiller|tower|boiler|ahu|lights?|lighting|solar|pv|"
+    r"air ?flow|air|cfm|steam|gas|fuel|ventilator|lüfter)\b"
+)
+_A_PUMP = re.compile(r"pump|pomp|bomba|泵|\b(s?chw|p?chw|cw|cdw|hw|hhw)p\b")
 
 
 def unit_of(point: TrendPoint, role: str) -> Spelt | None:
@@ -27,6 +35,22 @@ def unit_of(point: TrendPoint, role: str) -> Spelt | None:
         return point.unit or temperature_in(f"{point.name} ({point.unit_text})")
     by_mass = mass_flow_in(f"{point.name} ({point.unit_text})") if role == "flow" else None
     return point.unit or by_mass or unit_in(point.name, KINDS.get(role, ()))
+
+
+def linear_unit(point: TrendPoint) -> str | None:
+    """Return the point's unit if it is one of distance by time, such as mph."""
+    match = _LINEAR.search(f"{point.name} {point.unit_text}")
+    return match[0] if match else None
+
+
+def other_machines(name: str) -> set[str]:
+    """Return the words of `name` that speak of something other than a pump, unless it names one."""
+    words = spaced(name)
+    return set() if _A_PUMP.search(words) else set(_OTHER_MACHINES.findall(words))
+
+
+def is_a_pumps(name: str) -> bool:
+    return bool(_A_PUMP.search(spaced(name)))
 
 
 def spaced(name: str) -> str:
@@ -43,15 +67,14 @@ def owner_words(name: str) -> frozenset[str]:
     return frozenset(word for word in words if not _OF_THE_QUANTITY.search(word))
 
 
-def likeness(one: str, other: str) -> float:
-    """Score how much two names share. A word that only one of them has counts a little against."""
-    ours, theirs = owner_words(one), owner_words(other)
-    return len(ours & theirs) - 0.01 * len(ours ^ theirs) if ours & theirs else 0.0
+def likeness(one: str, other: str) -> int:
+    """Return how many of those words two names share."""
+    return len(owner_words(one) & owner_words(other))
 
 
 def owner(name: str, powers: Sequence[str]) -> str | None:
     """Return the one of `powers` that shares more of `name` than the others do, if any."""
-    shared = [len(owner_words(name) & owner_words(power)) for power in powers]
+    shared = [likeness(name, power) for power in powers]
     most = max(shared, default=0)
     best = [power for power, count in zip(powers, shared, strict=True) if count == most]
     if len(best) > 1:

@@ -15,6 +15,7 @@ _DIGITS = rf"[-+\u2212]?\s?{_WHOLE}(?:[.,]\d+)*\.?(?:[eE][-+]?\d+)?"
 _UNIT = r"[^\d\s:/.,{@-][^{@]*?|1/min"
 _CELL = rf'^(?:="?)?(?P<digits>{_DIGITS})\s*(?P<unit>{_UNIT})?\s*(?P<flags>[{{@].*)?$'
 _NUMBER = re.compile(_CELL)
+_SPACED = re.compile(r"-?\d{1,7} \d{1,6}")
 _BARE_WITH_COMMA = r"^-?[0-9]+(?:,[0-9]+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SURELY = {
@@ -36,7 +37,7 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     match = _parts(cell)
-    return bool(match and any(map(str.isdigit, match["digits"])))
+    return bool((match and any(map(str.isdigit, match["digits"]))) or _SPACED.fullmatch(cell))
 
 
 def stands_for_a_number(cell: str) -> bool:

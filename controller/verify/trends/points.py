@@ -11,19 +11,22 @@ import polars as pl
 from config.errors import InputError
 from config.headings import Spelt, spelt, stated_unit, unit_in, without_unit
 from config.units import Kind
-from controller.verify.trends.layout import Column
+from controller.verify.trends.layout import METASYS_ENDING, Column
 from controller.verify.trends.numbers import unit_text
 from controller.verify.trends.quality import judges
 from controller.verify.trends.source import TrendSource
 
 _VALUE = re.compile(
-    r"(?i)(present.?|point.?|meas.?)?(value|val|wert|valeur|valor|reading|data|数?值)?"
+    r"(?i)((present|point|meas|measured|data|tag|raw|num|numeric|float|real|sample|item).?|_)?"
+    r"(value|val|(mess)?wert|valeur|valore?|waarde|reading|data|数?值)|(present|point|meas).?|"
+)
+_BOOKKEEPING = re.compile(
+    r"(?i)#|\w*(version|index|sequence)|(\w+_|tag|point|row|data)?(id|no|seq|type|record|ms|msec)"
 )
 _NAME = re.compile(
     r"(?i)name|point|tag|object|item|signal|sensor|variable|channel|metric|messstelle"
 )
 _STATE = re.compile(r"(?i)on|off|run|running|stop|stopped|true|false|logged")
-_METASYS_ENDING = r"(?i)\.Trend . Present Value( \(Trend ?\d+\))?"
 _EQUIPMENT = re.compile(r"(?i)(pump|unit|equipment|device).?(id|no|number)?")
 _MOST_POINTS = 20_000
 
@@ -88,6 +91,8 @@ Series = Sequence[TrendPoint]
 def points_of(source: TrendSource) -> list[TrendPoint]:
     numeric = [column for column in source.data if column.holds == "number"]
     values = [c for c in numeric if c.heading and _VALUE.fullmatch(without_unit(c.heading))]
+    if any(_NAME.search(column.heading) for column in source.data if column.holds == "text"):
+        numeric = [c for c in numeric if not _BOOKKEEPING.fullmatch(c.heading)] or numeric
     lone = values[0] if len(values) == 1 else numeric[0] if len(numeric) == 1 else None
     texts = [column for column in source.data if column.holds == "text"]
     units = next(
@@ -132,7 +137,7 @@ def check_one_pump(point: TrendPoint, chosen: Sequence[Column]) -> None:
 
 
 def _from_columns(source: TrendSource) -> Iterator[TrendPoint]:
-    names = [re.sub(_METASYS_ENDING, "", column.heading) for column in source.data]
+    names = [re.sub(METASYS_ENDING, "", column.heading) for column in source.data]
     counts, seen = Counter(without_unit(name) for name in names), Counter[str]()
     for column, name in zip(source.data, names, strict=True):
         if not name:
@@ -147,7 +152,7 @@ def _from_columns(source: TrendSource) -> Iterator[TrendPoint]:
 def _from_rows(
     source: TrendSource, value: Column, name: Column, units: Column | None
 ) -> Iterator[TrendPoint]:
-    cleaned = pl.col(name.key).str.replace(_METASYS_ENDING, "")
+    cleaned = pl.col(name.key).str.replace(METASYS_ENDING, "")
     groups = source.body.group_by(cleaned.alias("name"), maintain_order=True).agg(
         cells=pl.col(value.key).drop_nulls().head(20),
         units=pl.col((units or value).key).drop_nulls().head(5),

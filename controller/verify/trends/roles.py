@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from config.errors import InputError
 from config.headings import without_unit
 from config.units import Kind
-from controller.verify.choices import KINDS, NONE, Choices, match_name, match_names, some_of
+from controller.verify.choices import KINDS, NONE, Choices, check_once, match_name, some_of
 from controller.verify.trends import names
 from controller.verify.trends.names import WORDS, spaced, unit_of
 from controller.verify.trends.points import Series, TrendPoint
@@ -21,6 +21,13 @@ _NOT_A_MEASUREMENT = re.compile(
 )
 _A_LOAD = re.compile(r"load|\b(tons?|rt|tr|demand|last|charge|carga)\b|负荷")
 _A_ROW_NUMBER = re.compile(r"(?i)#|n|no\.?|row|index|record|year|month|day|hour( of year)?|hr")
+_A_COUNT_OF_PUMPS = re.compile(
+    r"pumps (running|on|in|active|operating|online|enabled)|(running|active|operating) pumps|"
+    r"\b(n|no|nr|num|number|qty|count)( of)?( \w+)? pumps?\b|pumps? (count|qty|stages?)|"
+    r"anzahl.*pumpen|^(n ?)?(pumps|running|stages?)$|台数"
+)
+_WATER_SIDE = {"chiller", "tower", "boiler", "ahu"}
+"""Machines whose flow can be a pump's."""
 _MOST_OTHERS = 16
 _MOST_COMPARED = 200
 
@@ -33,6 +40,7 @@ class Assignment:
     """By role. Where a role has several series, they are added up."""
     other_powers: Sequence[Series] = ()
     other_flows: int = 0
+    pumps_running: Series | None = None
 
 
 def assign(
@@ -49,6 +57,7 @@ def assign(
     problems = []
     for role in (role for role in KINDS if role not in choices.columns):
         candidates = _candidates(role, _without(series, [p for ps in found.values() for p in ps]))
+        candidates = _of_pumps(role, candidates, found.get("power", []))
         if role == "speed" and len(found.get("power", ())) > 1:
             notes += ["As several powers are added up, no speed is used."] * bool(candidates)
             continue
@@ -65,7 +74,11 @@ def assign(
         found["temperature"] = [outdoors]
     free = _without(series, [p for role in KINDS for p in found.get(role, ())])
     others = _other_powers(found["power"], free)[:_MOST_OTHERS]
-    return Assignment(found, _among(series, others), len(_candidates("flow", free)))
+    counts = [parts for parts in free if _A_COUNT_OF_PUMPS.search(spaced(_name(parts)))]
+    flows = _of_pumps("flow", _candidates("flow", free), found["power"])
+    return Assignment(
+        found, _among(series, others), len(flows), counts[0] if len(counts) == 1 else None
+    )
 
 
 def _name(parts: Series) -> str:
@@ -83,14 +96,47 @@ def _among(series: Sequence[Series], wanted: Sequence[Series]) -> list[Series]:
 
 def _named(series: Sequence[Series], choices: Choices, place: str) -> dict[str, list[Series]]:
     """Return the series that the flags name."""
-    known = list(map(_name, series))
     found = {}
     for role, wanted in choices.columns.items():
-        if role == "power" and choices.added_powers:
-            found[role] = [series[n] for n in match_names("--power", choices.powers, known, place)]
-        elif wanted != NONE or NONE in known:
-            found[role] = [series[match_name(f"--{role}", wanted, known, place)]]
+        if wanted != NONE or NONE in map(_name, series):
+            each = choices.powers if role == "power" else [wanted]
+            found[role] = [_called(role, name, series, place) for name in each]
+            check_once(f"--{role}", list(map(_name, found[role])), place)
     return found
+
+
+def _called(role: str, wanted: str, series: Sequence[Series], place: str) -> Series:
+    """Return the series that `wanted` names. Of several, take the one that can fill `role`."""
+    try:
+        return series[match_name(f"--{role}", wanted, list(map(_name, series)), place)]
+    except InputError:
+        text = wanted.casefold()
+        alike = [parts for parts in series if text in _name(parts).casefold()]
+        whole = rf"(?<![^\W_]){re.escape(text)}(?![^\W_]|\.\d)"
+        fitting = _candidates(role, alike) if role in KINDS else alike
+        for narrowed in (
+            [parts for parts in series if parts[0].column.heading.casefold() == text],
+            [parts for parts in alike if parts[0].key == text],
+            [parts for parts in fitting if re.search(whole, _name(parts).casefold())],
+        ):
+            if len(narrowed) == 1:
+                return narrowed[0]
+        raise
+
+
+def _of_pumps(role: str, candidates: list[Series], powers: Sequence[Series]) -> list[Series]:
+    """Leave out those that are evidently not a pump's, such as the speed of the wind or a fan."""
+    if role == "power":
+        own = [parts for parts in candidates if not names.other_machines(_name(parts))]
+        return own if len(own) == 1 and names.is_a_pumps(_name(own[0])) else candidates
+    allowed = {word for parts in powers for word in names.other_machines(_name(parts))}
+    if role != "speed":
+        allowed |= _WATER_SIDE
+    return [
+        parts
+        for parts in candidates
+        if names.other_machines(_name(parts)) <= allowed and not names.linear_unit(parts[0])
+    ]
 
 
 def _lead_alone(lead: str, series: Sequence[Series], place: str) -> Series:
@@ -165,11 +211,11 @@ def _closest(candidates: list[Series], chosen: Sequence[Series]) -> list[Series]
         return candidates
     own = _name(chosen[0])
     scores = [
-        0.0 if names.numbered_apart(own, name) else names.likeness(own, name)
+        0 if names.numbered_apart(own, name) else names.likeness(own, name)
         for name in map(_name, candidates)
     ]
-    best = max(scores, default=0.0)
-    close = [p for p, score in zip(candidates, scores, strict=True) if score > best - 0.5]
+    best = max(scores, default=0)
+    close = [p for p, score in zip(candidates, scores, strict=True) if score == best]
     same = [p for p in close if best and names.owner_words(_name(p)) == names.owner_words(own)]
     return same or close
 

@@ -120,7 +120,7 @@ class RowsInTime:
     ) -> dict[str, Any]:
         time, weight, columns = alignment.align(tracks, lead, self._hold)
         for role, column in columns.items():
-            if np.isnan(column).all():
+            if np.isnan(column).all() and role != "speed":
                 raise InputError(
                     f'{self._place}: "{read[role][0].name}" has no good reading at the times of '
                     f"the {lead}. Check the files' dates and zones, or do without with --{role} "
@@ -164,14 +164,15 @@ def _check(track: alignment.Track, values: Values, role: str, place: str) -> Non
         raise InputError(
             f'{place}: "{values.name}" has different values for the same time, {track.conflicts} '
             "times. If these are several pumps, compare one file at a time, or pick rows with "
-            "--where COLUMN=VALUE. If the times of day are in another column, name it with --time."
+            "--where COLUMN=VALUE. If the times of day are in another column, name it with --time. "
+            "To take the rows in order, give --time none."
         )
     if values.unreadable_times and not len(track.time):
         raise InputError(
             f'{place}: no reading of "{values.name}" has a time that can be true. Check the unit '
             "of the times, or name another column with --time."
         )
-    if np.isnan(track.value).all():
+    if np.isnan(track.value).all() and not (role == "speed" and len(track.time)):
         raise InputError(
             f'{place}: "{values.name}" holds no good number. Name another with --{role}.'
         )

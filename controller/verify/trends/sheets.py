@@ -59,9 +59,10 @@ def read_sheets(path: Path, room: Room) -> list[Sheet]:
 
 
 def _sample(text: str) -> list[str]:
-    """Whole lines from the start, and from the middle, which is past any preamble."""
+    """Whole lines from the start, the middle and the end, as a preamble can be long."""
     middle = len(text) // 2
     lines = text[:500_000].split("\n")[:300] + text[middle : middle + 500_000].split("\n")[1:300]
+    lines += text[-500_000:].split("\n")[300:][-10:]
     return [line for line in lines if line.strip()]
 
 

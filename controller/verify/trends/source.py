@@ -8,8 +8,8 @@ import polars as pl
 from config.errors import InputError
 from config.headings import unit_in
 from config.units import Kind, Unit
-from controller.verify.choices import Choices, match_name
-from controller.verify.trends import times
+from controller.verify.choices import NONE, Choices, match_name
+from controller.verify.trends import spaces, times
 from controller.verify.trends.layout import TIME_WORDS, Column, TrendTable
 from controller.verify.trends.numbers import Mark, read_numbers, usual_mark
 from controller.verify.trends.quality import is_bad, is_quality
@@ -21,14 +21,29 @@ class TrendSource:
     """One table, and what all of its points share."""
 
     def __init__(self, table: TrendTable, choices: Choices) -> None:
-        self.table, self._choices = table, choices
+        self._choices = choices
         self.place, self.separator = table.sheet.place, table.sheet.separator
+        self.notes: list[str] = []
         self._bad_rows: dict[str, pl.Series] = {}
-        self._time_columns = self._find_time()
-        self.body = self._filtered(table.body)
-        self.mark: Mark | None = choices.decimal or usual_mark(
+        stated = None if choices.decimal == " " else choices.decimal
+        self.mark: Mark | None = stated or usual_mark(
             column.sample for column in table.columns if column.holds == "number"
         )
+        spaced = spaces.spaced_columns(table)
+        decimal = spaces.marks_decimals(spaced, self.mark, self.separator, choices)
+        self.in_doubt = spaced if decimal is None else []
+        """The columns in which a space can be for decimals or for thousands."""
+        if decimal and spaced:
+            example = next(cell for cell in spaced[0].sample if " " in cell)
+            self.notes.append(
+                f'The space in "{example}" is read as a decimal mark. '
+                "If it is for thousands, give --decimal point."
+            )
+            self.mark = self.mark or "."
+            table = spaces.with_mark(table, spaced, self.mark)
+        self.table = table
+        self._time_columns = self._find_time()
+        self.body = self._filtered(table.body)
         others = [c for c in table.columns if c not in self._time_columns and c.holds != "nothing"]
         strategy = choices.columns.get("strategy", "").lower()
         self.quality = [
@@ -59,6 +74,13 @@ class TrendSource:
                 day = cells.fill_null(strategy="forward").str.replace(r"[ T]0?0:00(:00)?$", "")
                 cells = day + " " + self.body[clock[0].key].str.replace(r"^18\d\d-\S+ ", "")
             found = times.from_text(cells, self._choices.date_order, place)
+            mended = times.unswapped(found["wall"], cells, in_workbook=not self.separator)
+            if mended is not None:
+                found = found.with_columns(wall=mended)
+                self.notes.append(
+                    f'Excel seems to have swapped day and month in "{first.heading}" where the day '
+                    "is 12 or less, so they are swapped back."
+                )
         stated = times.offset_in(" ".join(column.heading for column in self._time_columns))
         return found.with_columns(pl.col("offset").fill_null(pl.lit(stated, pl.Float64)))
 
@@ -76,6 +98,10 @@ class TrendSource:
             body = body.filter(
                 body[key] == values[match_name("--where", wanted, values, self.place)]
             )
+        if not self.timed:  # Its rows line up by their order, so all points must lose the same.
+            named = [c for c in self.table.columns if c.holds == "number" and c.heading][:50]
+            repeats = (pl.col(column.key).eq_missing(column.heading) for column in named)
+            body = body.filter(~pl.any_horizontal(pl.lit(False), *repeats))
         return body.filter(~pl.col("0").str.contains(_SUMMARY).fill_null(False))
 
     def _find_time(self) -> list[Column]:
@@ -84,6 +110,8 @@ class TrendSource:
         named = None
         if self._choices.time is not None:
             headings = [column.heading for column in columns]
+            if self._choices.time == NONE and NONE not in headings:
+                return []
             named = columns[match_name("--time", self._choices.time, headings, self.place)]
         clock = next((c for c in (named, *columns) if c and c.holds == "clock"), None)
         for column in [named] if named and named is not clock else columns:
@@ -99,7 +127,8 @@ class TrendSource:
         if unread := named or next(iter(timely), None):
             raise InputError(
                 f'{self.place}: "{unread.heading}": "{next(iter(unread.sample), "")}" is no date '
-                'and time. Export times as "2026-07-14 13:05", or name another column with --time.'
+                'and time. Export times as "2026-07-14 13:05", or name another column with --time. '
+                "To take the rows in order, give --time none."
             )
         return []
 

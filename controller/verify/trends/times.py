@@ -4,6 +4,7 @@ import re
 from datetime import date
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
 
 from controller.verify.trends.dates import LAST_YEAR, Order, read_dates, readings
@@ -99,6 +100,35 @@ def _day_and_clock(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 def _mapped(keys: pl.Series, values: dict[str, float] | dict[str, float | None]) -> pl.Series:
     new = pl.Series(list(values.values()), dtype=pl.Float64)
     return keys.replace_strict(pl.Series(list(values), dtype=pl.String), new, default=None)
+
+
+def unswapped(wall: pl.Series, cells: pl.Series, in_workbook: bool) -> pl.Series | None:
+    """Return the times with Excel's swap of day and month undone, or `None` if it made none.
+
+    Opened in another locale, "03/05" becomes the wrong date, while "03/13" is left as text.
+    """
+    known = wall.is_not_null()
+    converted = cells.filter(known).str.contains(r"^\d{4}-").to_numpy()
+    if not converted.any() or (converted.all() and not in_workbook):
+        return None
+    seconds = wall.drop_nulls().to_numpy()
+    days = seconds[converted].astype("datetime64[s]").astype("datetime64[D]")
+    day = (days - days.astype("datetime64[M]")).astype(int)
+    if day.max() >= 12:
+        return None
+    month = days.astype("datetime64[M]").astype(int) % 12
+    swapped = (days.astype("datetime64[Y]").astype("datetime64[M]") + day).astype(
+        days.dtype
+    ) + month
+    mended = seconds.copy()
+    mended[converted] += (swapped - days).astype(int) * _DAY
+    before, after = np.abs(np.diff(seconds)), np.abs(np.diff(mended))
+    if converted.all():
+        # With no text left, the sign is readings round the clock that jump a month each midnight.
+        better = after.max(initial=0) < _DAY / 2 and before.max(initial=0) > 27 * _DAY
+    else:
+        better = after.sum() < 0.9 * before.sum()
+    return wall.clone().scatter(known.arg_true(), mended) if better else None
 
 
 def number_scale(typical: float) -> str | None:

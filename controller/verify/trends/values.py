@@ -14,7 +14,7 @@ from config.headings import Spelt, mass_flow_in, spelt, temperature_in
 from config.units import UNITLESS, Kind
 from controller.hydraulics.losses import Array, Mask
 from controller.verify.choices import KINDS, Choices
-from controller.verify.trends.names import unit_of
+from controller.verify.trends.names import linear_unit, unit_of
 from controller.verify.trends.numbers import read_numbers
 from controller.verify.trends.points import Series, TrendPoint
 from controller.verify.trends.quality import has_bad_words
@@ -109,6 +109,11 @@ def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> S
         raise InputError(
             f'{flag}: "{choices.units[role]}" is no unit of {role}. Try {_EXAMPLES[role]}.'
         )
+    if role == "speed" and (linear := linear_unit(point)):
+        raise InputError(
+            f"{place} is in {linear}, which is no pump speed. "
+            "Name another column with --speed, or do without with --speed none."
+        )
     if own and own.unit.kind not in kinds and not given:
         raise InputError(
             f"{place} is in {own.text}, which is no unit of {role}. "
@@ -120,9 +125,12 @@ def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> S
         return own
     if given is None and role == "temperature":
         return Spelt("", UNITLESS)
+    if given is None and role == "speed" and not point.frame()["cell"].str.contains("[1-9]").any():
+        given = spelt("%")  # Nought is the same in any unit.
     if given is None:
         raise InputError(
-            f"{place} has no unit. Give it with {flag}, such as {flag} {_EXAMPLES[role]}."
+            f"{place} has no unit that pumpd knows. "
+            f"Give it with {flag}, such as {flag} {_EXAMPLES[role]}."
         )
     return given
 
@@ -138,12 +146,18 @@ def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Ar
         raise InputError(
             f"{place} is in {unit.text} here and {first.text} before. Compare them apart."
         )
+    if point.column in source.in_doubt:
+        example = next(cell for cell in point.column.sample if " " in cell)
+        raise InputError(
+            f'{place}: in "{example}" the space can be for decimals or for thousands. '
+            "For decimals, give --decimal space. For thousands, give --decimal point."
+        )
     parts = read_numbers(frame["cell"], source.mark, source.separator, place)
     written = parts["unit"].fill_null(frame["units"])
     number = parts["number"].to_numpy()
     value = number * unit.unit.factor + unit.unit.offset
     for text, rows in _rows_by_text(written):
-        own = spelt(text) or temperature_in(f"({text})")
+        own = spelt(text) or mass_flow_in(text) or temperature_in(f"({text})")
         if own and own.unit.kind is unit.unit.kind:
             value[rows] = number[rows] * own.unit.factor + own.unit.offset
         elif (

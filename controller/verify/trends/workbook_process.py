@@ -19,7 +19,7 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 _CELL_LIMIT = 30_000_000
 _SHEET_LIMIT = 750
@@ -138,11 +138,27 @@ def _rows(sheet: CalamineSheet) -> dict[int, list[Any]]:
     return {number: row for number, row in rows if row.count("") < len(row)}
 
 
+def _opened(data: bytes) -> CalamineWorkbook:
+    """Open a workbook. If need be, pack it anew: calamine is stricter about a zip than Excel is."""
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError:
+        if not data.startswith(b"PK"):
+            raise
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as old,
+        zipfile.ZipFile(packed := io.BytesIO(), "w") as new,
+    ):
+        for entry in old.infolist():
+            new.writestr(entry.filename.replace("\\", "/"), old.read(entry))
+    return CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
+
+
 def _records(data: bytes) -> Iterator[list[object]]:
     """Yield the record of each sheet that holds anything, and those of its columns."""
     text_left, cells_left = _allowance(len(data)), _CELL_LIMIT + 20 * len(data)
     data, (lines, columns) = _without_gaps(data) if data.startswith(b"PK") else (data, _UNCHANGED)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    book = _opened(data)
     if len(book.sheet_names) > _SHEET_LIMIT:
         raise TooLargeError(f"has more than the limit of {_SHEET_LIMIT} sheets")
     for name in book.sheet_names:
