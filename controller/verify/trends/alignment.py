@@ -16,7 +16,7 @@ _SPARSE_SHARE = 0.3
 _AGREEMENT = 0.1
 _AT_REST = 0.01
 _NEIGHBOURHOOD = 15
-_A_MONTH = 27 * 86400.0
+A_MONTH = 27 * 86400.0
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def align(
     step = following[latest(counted, time) + 1] - time
     # Before a gap, a row stands for one interval. Jitter in a periodic log is no information.
     gap = time + step > ends[lead][own] + slack
-    nominal = gap | (main.periodic & (np.abs(step / usual - 1) < 0.1) & (usual < _A_MONTH))
+    nominal = gap | (main.periodic & (np.abs(step / usual - 1) < 0.1) & (usual < A_MONTH))
     return time, np.where(nominal, usual, step), values
 
 

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from config.display import duration
 from controller.hydraulics.losses import Array, Mask
-from controller.verify.trends.alignment import Track
+from controller.verify.trends.alignment import A_MONTH, Track
 
 _FEWEST_COUNTS = 20
 _LEAP = 20
@@ -24,7 +25,10 @@ def power_from_energy(energy: Track, notes: list[str], beside_a_counter: bool = 
     if is_counter(energy) or idle:
         return _from_counter(energy, notes)
     notes.append("Power is the energy of each interval, divided by the interval.")
-    return Track(energy.time, energy.value / energy.intervals, energy.repeats)
+    if energy.periodic and energy.intervals.max() < A_MONTH:
+        return Track(energy.time, energy.value / energy.intervals, energy.repeats)
+    until = np.append(energy.time[1:], energy.time[-1] + energy.intervals[-1])
+    return Track(energy.time, energy.value / (until - energy.time), energy.repeats, until=until)
 
 
 def _from_counter(energy: Track, notes: list[str]) -> Track:
@@ -73,6 +77,9 @@ def _false_readings(time: Array, value: Array) -> Mask:
     false = np.zeros(len(value), dtype=bool)
     for start, end in zip(first[back], second[back], strict=True):
         false[start + 1 : end + 1] |= not false[start]
+    if len(moves) > 2:  # Zeros at either end, where the meter was not yet or no longer read.
+        false[: moves[0] + 1] |= value[0] == 0 and leap[moves[0]]
+        false[moves[-1] + 1 :] |= value[-1] == 0 and moves[-1] + 2 < len(value)
     if leap.any():
         fastest = (rise / np.diff(time))[~leap].max()
         frozen = leap[second] & (rise[first] > 0) & ~false[second] & ~false[second + 1]
@@ -91,6 +98,21 @@ def _across_resets(value: Array, span: Array, broken: Mask) -> Array:
     return np.where((anew >= 0.5 * likely) & (anew <= 2 * likely), anew, likely)
 
 
+def _running(rise: Array, count: float) -> Mask:
+    """Mark the steps in which the pump ran, where the counter moves by `count` at a time.
+
+    Where each count comes alone, the wait for it is no stop unless it is unusually long.
+    """
+    counted = np.flatnonzero(rise > 0)
+    waits = np.diff(counted, prepend=-1)
+    usual = median_filter(waits, 9, mode="mirror")
+    alone = median_filter(rise[counted], 9, mode="mirror") < 1.5 * count
+    ahead = np.minimum(np.searchsorted(counted, np.arange(len(rise))), len(counted) - 1)
+    left = counted[ahead] - np.arange(len(rise))
+    waiting = (waits <= 3 * usual)[ahead] | (left < usual[ahead])
+    return np.asarray((rise > 0) | ((left > 0) & alone[ahead] & waiting))
+
+
 def _evened(rise: Array, span: Array, estimated: Mask) -> tuple[Array, int]:
     """Return each step's power, and how many steps were averaged for it.
 
@@ -100,17 +122,8 @@ def _evened(rise: Array, span: Array, estimated: Mask) -> tuple[Array, int]:
     levels = np.diff(np.unique(np.append(rises, 0.0).round(3)))
     if not len(levels) or not ((rise == 0).any() or len(levels) > 1):
         return rise / span, 1
-    # Where each count comes alone, the wait between two is no stop unless it is unusually long.
-    counted = np.flatnonzero(rise > 0)
-    waits = np.diff(counted, prepend=-1)
-    singly = np.median(rises) < 1.5 * levels.min() and len(levels) < 4
-    wait = float(np.median(waits)) if singly else 1.0
-    running = rise > 0
-    if singly:
-        ahead = np.minimum(np.searchsorted(counted, np.arange(len(rise))), len(counted) - 1)
-        left = counted[ahead] - np.arange(len(rise))
-        running = (left >= 0) & ((waits[ahead] <= 3 * wait) | (left < wait))
-    stride = math.ceil(_FEWEST_COUNTS * wait * levels.min() / np.median(rises))
+    running = _running(rise, levels.min())
+    stride = math.ceil(_FEWEST_COUNTS * levels.min() / np.mean(rise[running]))
     stride = min(stride, len(rise) // 10 + 1)
     if stride == 1:
         return rise / span, 1

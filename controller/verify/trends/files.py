@@ -18,11 +18,16 @@ def sources_in(path: Path, choices: Choices, room: Room, notes: list[str]) -> li
     found, faulty = [], []
     for table in tables(read_sheets(path, room)):
         try:
-            check_widths(table)
             found.append(TrendSource(table, choices))
         except InputError as error:
             faulty.append((table, error))
-    found = [source for source in found if source.timed] or found
+    wanted, found = [source for source in found if source.timed] or found, []
+    for source in wanted:
+        try:
+            check_widths(source.table)
+            found.append(source)
+        except InputError as error:
+            faulty.append((source.table, error))
     headings = {heading for source in found for heading in _headings(source.table)}
     places = {source.place for source in found}
     for table, fault in faulty:

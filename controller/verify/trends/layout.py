@@ -19,6 +19,7 @@ TIME_WORDS = re.compile(
     r"time|(?<!up)date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I
 )
 _PROCESSING = re.compile(r"(?i)avg|smp|min|max|tot|std|average|mean|-+|=+")
+_NO_DATA = re.compile(r"(?i)no ?data|null")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 5000
 _HEADER_ROWS = 5
@@ -74,7 +75,7 @@ def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
 
 
 def _holds(sample: Sequence[str]) -> str:
-    if not sample:
+    if all(map(_NO_DATA.fullmatch, sample)):
         return "nothing"
     if all(map(_PLAIN_NUMBER.fullmatch, sample)):  # The usual case, and far quicker.
         return "number"
@@ -135,7 +136,7 @@ def _completed(columns: Sequence[Column], earlier: Sequence[Column]) -> Sequence
 
     def bare(column: Column) -> str:
         name = without_unit(re.sub(METASYS_ENDING, "", column.heading)).casefold()
-        return "" if is_number(name) else name
+        return "" if is_number(name) or name.startswith("unnamed:") else name
 
     before = {column.key: column for column in earlier}
     shared = [(c, before[c.key]) for c in columns if c.key in before]
@@ -153,13 +154,9 @@ def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
     dense = [n for n in numeric if len(columns[n].sample) > busiest / 2] or numeric
     first = None
     for number, row in enumerate(top.iter_rows() if numeric else ()):
-        figures = sum(is_number(row[n] or "") for n in dense)
         if dated is None:
-            if figures > len(dense) / 2:
-                # A form's rows are numbered from the start, even where nothing was filled in.
-                return first or number
-            numbered = numeric[0] == 0 and is_number(row[0] or "")
-            first = (first or number) if numbered else None
+            if sum(is_number(row[n] or "") for n in dense) > len(dense) / 2:
+                return _start_of_form(top[:number].rows(), numeric)
         elif not shape(row[dated] or ""):
             first = None
         elif any(is_number(row[n] or "") for n in numeric):
@@ -167,6 +164,17 @@ def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
         elif first is None:
             first = number
     return None
+
+
+def _start_of_form(above: Sequence[Cells], numeric: Sequence[int]) -> int:
+    """Return where the data starts, with any rows that hold only their printed hour or number."""
+    start = len(above)
+    while start and (
+        shape(above[start - 1][0] or "") or is_number(above[start - 1][numeric[0]] or "")
+    ):
+        start -= 1
+    under_names = start and 2 * sum(bool(above[start - 1][n]) for n in numeric) > len(numeric)
+    return start if under_names else len(above)
 
 
 def _header(above: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, Cells]:
@@ -195,7 +203,8 @@ def _next_header(table: TrendTable) -> int | None:
     """The place in the body of a header that names the columns differently."""
     named = [c for c in table.columns if c.heading and c.holds == "number"]
     named = [column for column in named if not is_number(column.heading)]
-    dated = [column.key for column in table.columns if column.holds in ("both", "date")]
+    dated = [column.key for column in table.columns if column.holds in ("both", "date", "clock")]
+    unnamed = [column.key for column in table.columns if not column.heading]
     if not named:
         return None
     headings = (re.sub(METASYS_ENDING, "", column.heading) for column in named[:50])
@@ -209,7 +218,8 @@ def _next_header(table: TrendTable) -> int | None:
             not dated or shape(row[dated[0]] or "")
         ):
             continue  # A reading, with a heading in one of its cells.
-        if at and any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named):
+        renamed = any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named)
+        if at and (renamed or any(row[key] for key in unnamed if int(key) > int(named[-1].key))):
             return int(at)
     return None
 

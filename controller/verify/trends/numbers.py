@@ -16,6 +16,8 @@ _UNIT = r"[^\d\s:/.,{@-][^{@]*?|1/min"
 _CELL = rf'^(?:="?)?(?P<digits>{_DIGITS})\s*(?P<unit>{_UNIT})?\s*(?P<flags>[{{@].*)?$'
 _NUMBER = re.compile(_CELL)
 _SPACED = re.compile(r"-?\d{1,7} \d{1,6}")
+_AS_IN_ACCOUNTS = r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$"
+"""A negative number, as "(4.5)" or "4.5-"."""
 _BARE_WITH_COMMA = r"^-?[0-9]+(?:,[0-9]+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SURELY = {
@@ -32,6 +34,8 @@ _OFF = r"(?i)^(off|stop|stopped|aus)$"
 
 def _parts(cell: str) -> re.Match[str] | None:
     """Split a cell into `digits`, `unit` and `flags`. A run of spaces would slow the pattern."""
+    if cell.endswith((")", "-")) and not cell[1:-1].isdigit():  # "(2)" may number a column.
+        cell = re.sub(_AS_IN_ACCOUNTS, r"-\1\2", cell)
     return _NUMBER.match(" ".join(cell.split()))
 
 
@@ -77,7 +81,8 @@ def read_numbers(cells: pl.Series, mark: Mark | None, separator: str, place: str
             unit=pl.lit(None, pl.String), flags=pl.lit(None, pl.String)
         )
     else:
-        parts = cells.str.normalize("NFKC").str.extract_groups(_CELL).struct.unnest()
+        signed = cells.str.normalize("NFKC").str.replace(_AS_IN_ACCOUNTS, "-${1}${2}")
+        parts = signed.str.extract_groups(_CELL).struct.unnest()
         digits = parts["digits"].str.replace_all(r"[\s'\u2019]", "").str.replace("\u2212", "-")
         parts = parts.with_columns(number=_values(digits, mark, separator, place))
     number = pl.when(pl.col("number").abs() < _BEYOND_ANY_READING).then("number")

@@ -17,8 +17,8 @@ from controller.verify.trends.quality import judges
 from controller.verify.trends.source import TrendSource
 
 _VALUE = re.compile(
-    r"(?i)((present|point|meas|measured|data|tag|raw|num|numeric|float|real|sample|item).?|_)?"
-    r"(value|val|(mess)?wert|valeur|valore?|waarde|reading|data|数?值)|(present|point|meas).?|"
+    r"(?i)((present|point|meas|measured|data|tag|raw|num|numeric|float|real|sample|item|"
+    r"analog|actual|current|scaled|double).?|_)?(value|val|(mess)?wert|valeur|valore?|waarde|reading|data|数?值)|(present|point|meas).?|"
 )
 _BOOKKEEPING = re.compile(
     r"(?i)#|\w*(version|index|sequence)|(\w+_|tag|point|row|data)?(id|no|seq|type|record|ms|msec)"

@@ -17,8 +17,11 @@ from controller.verify.trends.weather import outdoor_temperature
 _TELLING = (Kind.POWER, Kind.FREQUENCY, Kind.ROTATION, Kind.FLOW)
 _NOT_A_MEASUREMENT = re.compile(
     r"(?i)(?<![a-z])(set.?point|sp(?!\W?\d)|spt|command|cmd|ref|reference|soll\w*|min|max|minimum|maximum|"
-    r"limit|rated|design|mains|grid|reactive|apparent)(?![a-z])"
+    r"limit|rated|design|mains|grid|reactive|apparent|wind|vibration|cpu|thermal|irradiance|"
+    r"(line|supply|utility|netz|carrier|switching|sampling).?freq\w*|(cooling|heating).?load|"
+    r"heat.?flow|w/m2)(?![a-z])"
 )
+_NOT_AN_AMOUNT = re.compile(r"\b(switch|alarm|mode|enable|fault|direction|temp|temperature)\b")
 _A_LOAD = re.compile(r"load|\b(tons?|rt|tr|demand|last|charge|carga)\b|负荷")
 _A_ROW_NUMBER = re.compile(r"(?i)#|n|no\.?|row|index|record|year|month|day|hour( of year)?|hr")
 _A_COUNT_OF_PUMPS = re.compile(
@@ -278,6 +281,8 @@ def _candidates(role: str, series: Sequence[Series]) -> list[Series]:
             continue
         if kind is Kind.ENERGY:
             energies.append(parts)
+        elif not kind and _NOT_AN_AMOUNT.search(spaced(_name(parts))):
+            continue
         elif kind in _TELLING or re.search(WORDS[role], _name(parts), re.I):
             found.append(parts)
     found = list(filter(_is_measured, found)) or energies or (found if role == "power" else [])

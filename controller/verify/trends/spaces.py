@@ -10,10 +10,11 @@ from config.headings import spelt, unit_in
 from config.units import Kind
 from controller.verify.choices import Choices
 from controller.verify.trends.layout import Column, TrendTable
-from controller.verify.trends.numbers import Mark, is_number
+from controller.verify.trends.numbers import Mark, is_number, unit_text
 
-_SPACED = re.compile(r"-?\d+ \d+")
-_AS_THOUSANDS = re.compile(r"-?[1-9]\d{0,2} \d{3}")
+_SPACED = re.compile(r"-?\d+ \d+(?: ?[A-Za-z%]\S*)?")
+_AS_THOUSANDS = re.compile(r"-?[1-9]\d{0,2} \d{3}(?: ?[A-Za-z%]\S*)?")
+_THE_SPACE = r"^(-?\d+) (\d)"
 _SELDOM_IN_THOUSANDS = (Kind.POWER, Kind.FREQUENCY, Kind.RATIO)
 
 
@@ -23,7 +24,7 @@ def spaced_columns(table: TrendTable) -> list[Column]:
     def spaced(cells: Sequence[str]) -> bool:
         figures = [cell for cell in cells if cell != "0" and is_number(cell)]
         count = sum(bool(_SPACED.fullmatch(cell)) for cell in figures)
-        return count > len(figures) / 2 and all(re.fullmatch(r"-?\d+( \d+)?", c) for c in figures)
+        return count > len(figures) / 2 and not re.search(r"[.,]|\d \d+ \d", ";".join(figures))
 
     return [
         column
@@ -52,9 +53,9 @@ def with_mark(table: TrendTable, columns: Sequence[Column], mark: Mark) -> Trend
     keys = [column.key for column in columns]
     return replace(
         table,
-        body=table.body.with_columns(pl.col(keys).str.replace(r"^(-?\d+) (\d)", f"${{1}}{mark}$2")),
+        body=table.body.with_columns(pl.col(keys).str.replace(_THE_SPACE, f"${{1}}{mark}$2")),
         columns=[
-            replace(c, sample=[cell.replace(" ", mark) for cell in c.sample])
+            replace(c, sample=[re.sub(_THE_SPACE, rf"\1{mark}\2", cell) for cell in c.sample])
             if c.key in keys
             else c
             for c in table.columns
@@ -65,7 +66,7 @@ def with_mark(table: TrendTable, columns: Sequence[Column], mark: Mark) -> Trend
 def _too_large(column: Column, choices: Choices) -> bool:
     """Return whether every reading would be in the thousands, in a unit that seldom is."""
     stated = column.unit or unit_in(column.heading, set(Kind))
-    stated = stated or spelt(choices.units.get("power", ""))
-    if not stated or any(re.fullmatch(r"\d{3}", cell) for cell in column.sample):
+    stated = stated or spelt(unit_text(column.sample[0])) or spelt(choices.units.get("power", ""))
+    if not stated or any(re.match(r"\d{3}(?! ?\d)", cell) for cell in column.sample):
         return False
     return stated.unit.kind in _SELDOM_IN_THOUSANDS and stated.unit != (Kind.POWER, 1.0, 0.0)

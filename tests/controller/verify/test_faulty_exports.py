@@ -108,6 +108,8 @@ FAULTS = {
     "a fan beside the pump": beside("Tower fan speed (Hz),Air flow (cfm)", "3,4"),
     "a chiller beside the pump": beside("Chiller (kW)", "300").replace("power", "CHWP1"),
     "in reverse throughout": text("{t},-{hz},{gpm},{kw}"),
+    "a trailing minus": text("{t},{hz}-,{gpm},{kw}"),
+    "a row that numbers the columns": text(header=HEADER + "\n(1),(2),(3),(4)"),
     "spaces for every point": text().replace(".", " "),
     "a mass flow": text("{t},{hz},{m3h},{kw}", header=HEADER.replace("gpm", "t/h")),
     "a mass flow in a row of units": text(
@@ -117,13 +119,16 @@ FAULTS = {
     "a pasted header in another order": pasted(
         "time,,power (kW),flow (gpm),speed (Hz)", "{t},7,{kw},{gpm},{hz}"
     ),
+    "a pasted header with a new column": text(rows=ROWS[:99])
+    + text("{t},{hz},{gpm},{kw},5", ROWS[99:], HEADER + ",Tons"),
+    "things that are no pump's": beside("Cooling load (kW),Flow switch,Line freq (Hz)", "90,1,60"),
     "a historian's value": historian("Tag,Time,RowVersion,TagValue"),
     "a historian's result": historian("PointName,Time,Id,Result"),
     "a loose zip": loosely_zipped(),
     "sheets of other things": workbook(
         Notes=[["Date", "Cost"], ["to be agreed", 5], ["next week", 6]],
         Data=[HEADER.split(","), *ROWS],
-        Curve=[["flow", "head"], [0, 80], [500, 70, 3], [900, 50]],
+        Curve=[["flow (gpm)", "power (kW)"], [0, 80], [500, 70, 3], [900, 50]],
     ),
 }
 
@@ -163,11 +168,12 @@ def test_true_dates_beside_text_are_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize("filler", ["", "power (kW)", "not read"])
-def test_a_form_may_start_with_rows_that_were_not_filled_in(tmp_path, filler):
-    body = [f"{n % 24}.00,,{filler}" for n in range(9)]
-    body += [f"{n % 24}.00,{row.gpm},{row.kw}" for n, row in enumerate(ROWS, 9)]
+@pytest.mark.parametrize("mark", ".:")
+def test_a_form_may_start_with_rows_that_were_not_filled_in(tmp_path, filler, mark):
+    body = [f"{n % 24}{mark}00,,{filler}" for n in range(9)]
+    body += [f"{n % 24}{mark}00,{row.gpm},{row.kw}" for n, row in enumerate(ROWS, 9)]
     rows = read(tmp_path, "\n".join(["Log sheet,,", "hour,flow (gpm),power (kW)", *body]))
-    assert rows.power / 1000 == pytest.approx(KW)
+    assert rows.power / 1000 == pytest.approx(KW) and rows.flow is not None
 
 
 def test_a_space_that_could_be_either_mark_is_asked_about(tmp_path):
@@ -180,7 +186,7 @@ def test_a_space_that_could_be_either_mark_is_asked_about(tmp_path):
 
 
 @pytest.mark.parametrize("named", [{}, {"speed": "speed"}])
-@pytest.mark.parametrize(("cell", "count"), [("", 96), (0, 96), ("", 192), (0, 192)])
+@pytest.mark.parametrize(("cell", "count"), [("", 96), (0, 96), ("", 192), ("No Data", 192)])
 def test_a_dead_speed_is_done_without(tmp_path, cell, count, named):
     spoilt = [row._replace(hz=cell) if n < count else row for n, row in enumerate(ROWS)]
     rows = read(tmp_path, text(rows=spoilt), columns=named)
@@ -221,10 +227,11 @@ COUNTS = [5000 + 10 * n for n in range(101)]
         hourly("kWh", [COUNTS[30] if 30 < n < 70 else v for n, v in enumerate(COUNTS)]),
         hourly("kWh", [v % 5500 for v in COUNTS]),
         hourly("kWh", [v % 240 for v in COUNTS]),
+        hourly("kWh", [0, 0, *COUNTS, 0, 0]),
         "time,kWh\n"
         + "".join(f"{ROWS[0].t + timedelta(hours=n**2)},{n**2 * 10}\n" for n in range(11)),
     ],
-    ids=["gap", "blanks", "dropout", "freeze", "rollover", "daily reset", "irregular"],
+    ids=["gap", "blanks", "dropout", "freeze", "rollover", "daily reset", "zero ends", "irregular"],
 )
 def test_a_counter_loses_no_energy(tmp_path, content):
     rows = observed(tmp_path, content)
