@@ -96,7 +96,7 @@ def observe_logs(
             for role, channels in named.items()
             if channels
         },
-        notes=[f"The rows pool the runs {some_of(pooled, 'and')}; --run picks among them."]
+        notes=[f"The rows pool the runs {some_of(pooled, 'and')}. Pick among them with --run."]
         * (len(pooled) > 1)
         + [f"Each row is the mean of up to {size} cycles, of {cycles} in all."] * (size > 1)
         + [

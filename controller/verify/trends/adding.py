@@ -73,13 +73,20 @@ def _stopped(own: Array, others: Array, time: Array, part: Addend) -> Mask:
             > others[sides].max() + _TAKEN_OVER * usual
         )
         if start == 0 and (covered or not part.track.periodic):
-            stopped[:end] = rests or is_long
+            # A running pump that is logged on change would have spoken within its usual step.
+            quiet = time[end] - time[0] > 1.5 * _step_while_running(part.track)
+            stopped[:end] = rests or is_long or (quiet and not part.track.periodic)
         elif end == len(own) and covered and rests:
             stopped[start:] = True
         else:
             as_before = rests and end - start <= max(1.5 * longest_rest, _FEWEST_ROWS)
             stopped[start:end] = as_before or taken_over or (only_while_running and is_long)
     return stopped
+
+
+def _step_while_running(track: Track) -> float:
+    steps = np.diff(track.time)[~alignment.at_rest(track.value)[:-1]]
+    return float(np.median(steps)) if len(steps) else np.inf
 
 
 def _runs(marked: Mask) -> list[tuple[int, int]]:

@@ -121,7 +121,7 @@ def _unit(point: TrendPoint, role: str, choices: Choices, notes: list[str]) -> S
         )
     if own and own.unit.kind in kinds:
         if given and not math.isclose(given.unit.factor, own.unit.factor):
-            notes.append(f'"{point.name}" states its own unit, {own.text}, so {flag} is not used.')
+            notes.append(f'"{point.name}" states its own unit, {own.text}. So {flag} is not used.')
         return own
     if given is None and role == "temperature":
         return Spelt("", UNITLESS)

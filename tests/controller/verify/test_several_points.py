@@ -53,6 +53,29 @@ def test_a_counter_is_added_to_a_power_from_another_file(tmp_path):
     assert rows.kwh(np.nan_to_num(rows.power)) == pytest.approx(720)
 
 
+def test_pumps_that_are_logged_on_change_are_added_up(tmp_path):
+    def log(name, *changes):
+        return f"time,{name}\n" + "".join(f"{JULY + timedelta(hours=h)},{v}\n" for h, v in changes)
+
+    first = log("P1 kW", (0, 10), (10, 0), (200, 10), (210, 0))
+    second = log("P2 kW", (30, 5), (40, 0), (100, 5), (107, 5), (120, 0))
+    rows = observed(tmp_path, first, second, **BOTH)
+    assert rows.kwh(rows.power) == pytest.approx(200 + 150)
+
+
+def test_a_logs_pumps_are_added_up_or_set_aside(pumpd, tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.cli.demo_runs._DAY", 600)
+    assert pumpd("demo", "--site", "parallel", "--out", tmp_path).code == 0
+    logs = [tmp_path / "plant.sqlite"]
+    whole = observe(logs, Choices())
+    two = observe(logs, Choices({"power": "p1.power"}, added_powers=["p2.power"]))
+    assert two.columns["power"][0] == "p1.power + p2.power"
+    assert two.other_names == ["p3.power", "p4.power"] and whole.other_powers is None
+    np.testing.assert_allclose(two.power + two.other_powers.sum(axis=1), whole.power)
+    with pytest.raises(InputError, match="twice"):
+        observe(logs, Choices({"power": "p1.power"}, added_powers=["vfd1.power"]))
+
+
 def test_the_same_power_twice_is_refused(tmp_path):
     with pytest.raises(InputError, match="twice"):
         observed(tmp_path, text(), columns={"power": "power"}, added_powers=["kW"])
