@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import polars as pl
 
@@ -13,8 +14,12 @@ from controller.verify.trends.numbers import is_number, stands_for_a_number
 from controller.verify.trends.sheets import COLUMN_LIMIT, Sheet
 from controller.verify.trends.times import shape
 
-TIME_WORDS = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I)
+METASYS_ENDING = r"(?i)\.Trend . Present Value( \(Trend ?\d+\))?"
+TIME_WORDS = re.compile(
+    r"time|(?<!up)date|datum|zeit|stamp|epoch|unix|\bts\b|^t$|fecha|heure|时间", re.I
+)
 _PROCESSING = re.compile(r"(?i)avg|smp|min|max|tot|std|average|mean|-+|=+")
+_NO_DATA = re.compile(r"(?i)no ?data|null")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 5000
 _HEADER_ROWS = 5
@@ -51,6 +56,7 @@ def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
     count = columns = 0
     for sheet in sheets:
         cells = sheet.cells
+        earlier: Sequence[Column] = ()
         while not cells.is_empty():
             count, columns = count + 1, columns + cells.width - 1
             if count > _MOST_TABLES or columns > COLUMN_LIMIT:
@@ -61,13 +67,15 @@ def tables(sheets: Sequence[Sheet]) -> Iterator[TrendTable]:
                 )
             if (table := _table(sheet, cells)) is None:
                 break
+            earlier = _completed(table.columns, earlier)
+            table = replace(table, columns=earlier)
             cut = _next_header(table) or len(table.body)
-            yield _checked(replace(table, body=table.body[:cut]))
+            yield replace(table, body=table.body[:cut])
             cells = table.body[cut:]
 
 
 def _holds(sample: Sequence[str]) -> str:
-    if not sample:
+    if all(map(_NO_DATA.fullmatch, sample)):
         return "nothing"
     if all(map(_PLAIN_NUMBER.fullmatch, sample)):  # The usual case, and far quicker.
         return "number"
@@ -93,7 +101,7 @@ def _sampled(cells: pl.DataFrame) -> list[Column]:
 
 def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     top = cells.drop("line").head(_LONGEST_PREAMBLE)
-    start = _first_data_row(top, _sampled(cells[len(cells) // 4 :]))
+    start = _first_data_row(top, _sampled(cells[_past_the_preamble(top, cells) :]))
     if start is None:
         return None
     columns, above = _sampled(cells[start:]), top[:start].rows()
@@ -112,6 +120,32 @@ def _table(sheet: Sheet, cells: pl.DataFrame) -> TrendTable | None:
     return TrendTable(sheet, above, columns, cells[start:])
 
 
+def _past_the_preamble(top: pl.DataFrame, cells: pl.DataFrame) -> int:
+    """Return a row from which on most are data, even under a legend that is longer than they."""
+    usual = len(cells) // 4
+    for key in top.columns[:3] if usual < len(top) else ():
+        if sum(shape(cell or "") in ("date", "both") for cell in cells[key].tail(7)) > 3:
+            dated = (shape(cell or "") is not None for cell in top[key])
+            pairs = enumerate(pairwise(dated))
+            return max(usual, next((number for number, pair in pairs if all(pair)), 0))
+    return usual
+
+
+def _completed(columns: Sequence[Column], earlier: Sequence[Column]) -> Sequence[Column]:
+    """Give a pasted header the names that it lacks, if its others are those of the `earlier`."""
+
+    def bare(column: Column) -> str:
+        name = without_unit(re.sub(METASYS_ENDING, "", column.heading)).casefold()
+        return "" if is_number(name) or name.startswith("unnamed:") else name
+
+    before = {column.key: column for column in earlier}
+    shared = [(c, before[c.key]) for c in columns if c.key in before]
+    if any(bare(new) not in ("", bare(old)) for new, old in shared if old.holds == "number"):
+        return columns
+    lacking = {new.key: old for new, old in shared if not bare(new) and new.holds == old.holds}
+    return [replace(old, sample=c.sample) if (old := lacking.get(c.key)) else c for c in columns]
+
+
 def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
     numeric = [n for n, column in enumerate(columns) if column.holds == "number"]
     dated = next((n for n, column in enumerate(columns) if column.holds in ("both", "date")), None)
@@ -120,10 +154,9 @@ def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
     dense = [n for n in numeric if len(columns[n].sample) > busiest / 2] or numeric
     first = None
     for number, row in enumerate(top.iter_rows() if numeric else ()):
-        figures = sum(is_number(row[n] or "") for n in dense)
         if dated is None:
-            if figures > len(dense) / 2:
-                return number
+            if sum(is_number(row[n] or "") for n in dense) > len(dense) / 2:
+                return _start_of_form(top[:number].rows(), numeric)
         elif not shape(row[dated] or ""):
             first = None
         elif any(is_number(row[n] or "") for n in numeric):
@@ -131,6 +164,17 @@ def _first_data_row(top: pl.DataFrame, columns: Sequence[Column]) -> int | None:
         elif first is None:
             first = number
     return None
+
+
+def _start_of_form(above: Sequence[Cells], numeric: Sequence[int]) -> int:
+    """Return where the data starts, with any rows that hold only their printed hour or number."""
+    start = len(above)
+    while start and (
+        shape(above[start - 1][0] or "") or is_number(above[start - 1][numeric[0]] or "")
+    ):
+        start -= 1
+    under_names = start and 2 * sum(bool(above[start - 1][n]) for n in numeric) > len(numeric)
+    return start if under_names else len(above)
 
 
 def _header(above: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, Cells]:
@@ -158,19 +202,29 @@ def _header(above: Sequence[Cells], columns: Sequence[Column]) -> tuple[Cells, C
 def _next_header(table: TrendTable) -> int | None:
     """The place in the body of a header that names the columns differently."""
     named = [c for c in table.columns if c.heading and c.holds == "number"]
+    named = [column for column in named if not is_number(column.heading)]
+    dated = [column.key for column in table.columns if column.holds in ("both", "date", "clock")]
+    unnamed = [column.key for column in table.columns if not column.heading]
     if not named:
         return None
-    starts = [re.escape((without_unit(c.heading) or c.heading)[:100]) for c in named[:50]]
-    words = pl.col(named[0].key).str.contains(f"(?i)^(?:{'|'.join(starts)})")
-    places = table.body.select(words).to_series().arg_true().head(1000)
+    headings = (re.sub(METASYS_ENDING, "", column.heading) for column in named[:50])
+    starts = [re.escape((without_unit(heading) or heading)[:100]) for heading in headings]
+    words = pl.col([c.key for c in named[:3]]).str.contains(f"(?i)^(?:{'|'.join(starts)})")
+    places = table.body.select(pl.any_horizontal(words)).to_series().arg_true().head(1000)
     for at in places:
         row = table.body.row(at, named=True)
-        if at and any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named):
+        filled = [row[column.key] for column in named if row[column.key]]
+        if 2 * sum(map(is_number, filled)) >= len(filled) and (
+            not dated or shape(row[dated[0]] or "")
+        ):
+            continue  # A reading, with a heading in one of its cells.
+        renamed = any(row[c.key] and " ".join(row[c.key].split()) != c.heading for c in named)
+        if at and (renamed or any(row[key] for key in unnamed if int(key) > int(named[-1].key))):
             return int(at)
     return None
 
 
-def _checked(table: TrendTable) -> TrendTable:
+def check_widths(table: TrendTable) -> None:
     """Refuse a row that has a number beyond the last heading: a stray separator has shifted it.
 
     A number in a row of its own has shifted nothing. Nor has one that stands apart in a workbook.
@@ -181,7 +235,7 @@ def _checked(table: TrendTable) -> TrendTable:
     if not separator:
         beyond = [key for key in beyond[:1] if int(key) == int(named[-1]) + 1]
     if not beyond:
-        return table
+        return
     in_table = body.select(pl.any_horizontal(pl.col(named).is_not_null())).to_series()
     for key in beyond:
         if len(stray := body["line"].filter(in_table & body[key].str.contains(r"^[\d.,]+$"))):
@@ -195,4 +249,3 @@ def _checked(table: TrendTable) -> TrendTable:
                 f"{table.sheet.place}: line {stray[0]}: more cells than the header has names. "
                 + remedy
             )
-    return table
