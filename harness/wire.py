@@ -42,6 +42,11 @@ def in_no_time(work, grace=0.0):
     return result
 
 
+def stall(seconds):
+    """Within `in_no_time`, let time pass in which the event loop does nothing."""
+    asyncio.get_running_loop()._selector.now += seconds
+
+
 class LoopClock:
     offset = 0.0
     sleep = staticmethod(asyncio.sleep)

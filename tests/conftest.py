@@ -1,3 +1,4 @@
+import asyncio
 import csv
 import os
 from pathlib import Path
@@ -35,6 +36,17 @@ def reference_table(reference):
 def long_cycle(monkeypatch):
     """Demos and rehearsals take a third of the cycles."""
     monkeypatch.setattr("controller.cli.rehearsal.FAST_CYCLE", 60)
+
+
+@pytest.fixture
+def no_threads(monkeypatch):
+    """Work for a thread is done on the spot, as a virtual clock would not wait for it."""
+
+    async def on_the_spot(work, *arguments):
+        await asyncio.sleep(0)
+        return work(*arguments)
+
+    monkeypatch.setattr(asyncio, "to_thread", on_the_spot)
 
 
 @pytest.fixture(autouse=True)
