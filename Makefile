@@ -6,7 +6,7 @@ BENCH ?= wire cpu footprint month reports trends page_load energy response plant
 # Tests and benchmarks start pumpd often, and must not time its compiling.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench mutants
 
 demo: $(VENV)/installed
 	$(BIN)/pumpd demo
@@ -23,6 +23,9 @@ lint: $(VENV)/installed-dev
 bench: $(VENV)/installed-dev
 	@for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
+mutants: $(VENV)/installed-mutants
+	$(BIN)/python -m harness.mutants $(ONLY)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pumpd needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -34,3 +37,7 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	touch $@ $(VENV)/installed
+
+$(VENV)/installed-mutants: $(VENV)/installed-dev
+	$(BIN)/pip install -q -c constraints.txt -e '.[mutants]'
+	touch $@
