@@ -188,6 +188,8 @@ class StarterGate(Gate):
             self._open_for = 0.0 if closed or self.speed else self._open_for + dt
         if demand is not None and feedback.state is State.UNKNOWN:
             speed, limit = self.speed, Limit.NO_FEEDBACK
+        elif demand is not None and not math.isfinite(demand):
+            speed, limit = self.speed, Limit.NOT_FINITE
         elif demand is not None:
             speed = next((s for s in starter.speeds if s >= max(demand, floor) - 1e-9), 1.0)
             limit = Limit.FLOOR if speed > demand + 1e-9 else Limit.NONE

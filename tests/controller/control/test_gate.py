@@ -341,6 +341,14 @@ def test_a_coil_that_is_slow_to_read_back_is_not_dropped():
     assert pump.send(0.6) == (LOW, "none")
 
 
+@pytest.mark.parametrize("demand", [math.nan, math.inf, -math.inf])
+@pytest.mark.parametrize(("last", "coils"), [(0.6, LOW), (1.0, HIGH), (None, OPEN)])
+def test_a_demand_that_is_no_number_leaves_a_starters_coils_as_they_are(demand, last, coils):
+    pump = OnStarter()
+    pump.send(last)
+    assert pump.send(demand) == (coils, "not_finite")
+
+
 def test_a_starter_that_cannot_be_read_keeps_its_speed_until_it_is_stopped():
     pump = OnStarter()
     pump.send(0.6)
