@@ -16,7 +16,7 @@ _LOST_COMMANDS_BEFORE_ALARM = 3
 
 
 class BusWorker(Worker):
-    """For Modbus."""
+    """Works through the commands and polls of one Modbus bus."""
 
     def __init__(self, site: Site, name: str, clock: Clock) -> None:
         super().__init__(site, name, clock)
@@ -137,7 +137,10 @@ class BusWorker(Worker):
         self._answered(unit)
 
     def _missed(self, unit: DeviceHealth, request: Request, error: NoReplyError) -> None:
-        """Some devices ignore an address that they lack. That must not pass for a dead device."""
+        """Count a request that got no reply: against it, if its device answers others.
+
+        Some devices ignore an address that they lack. That must not pass for a dead device.
+        """
         self._spoil(request, Quality.NO_REPLY)
         if request.misses is None or not unit.answered or unit.dead or isinstance(error, PortError):
             self._failed(unit, error)
@@ -149,7 +152,7 @@ class BusWorker(Worker):
             request.due = self._clock.monotonic() + pause
 
     def _split(self, request: Request) -> None:
-        """One wrong address must not take its neighbours with it."""
+        """Replace a request with its parts, so that one wrong address does not spoil the rest."""
         parts = request.split()
         self._requests.remove(request)
         self._requests.extend(parts)

@@ -39,7 +39,10 @@ class Fieldbus:
     def __init__(
         self, site: Site, clock: Clock, on_bug: Callable[[str, Exception], None] | None = None
     ) -> None:
-        """`on_bug` is given a bus and its worker's exception. Without it, the next wait raises."""
+        """Make a worker for each bus.
+
+        `on_bug` is given a bus and its worker's exception. Without it, the next wait raises.
+        """
         self._site, self._on_bug = site, on_bug
         self._clock = clock
         self._workers = {name: _worker(site, name, clock) for name in site.buses}
@@ -64,7 +67,11 @@ class Fieldbus:
             await asyncio.gather(*self._tasks, return_exceptions=True)
 
     async def poll(self, patience: float, *, any_age: bool = False) -> Snapshot:
-        """Reads what is due. A slow bus goes on reading, and lends its last values meanwhile."""
+        """Read what is due, and return the snapshot.
+
+        If a bus has not finished within `patience`, its previous readings serve until they are
+        stale.
+        """
         for worker in self._workers.values():
             worker.poll()
         await self._wait((worker.idle for worker in self._workers.values()), patience)
@@ -114,7 +121,10 @@ class Fieldbus:
         return {name: unit for w in self._workers.values() for name, unit in w.units.items()}
 
     async def _claim_ports(self) -> None:
-        """Two masters on one line would garble each other. A port that is absent may yet come."""
+        """Open the serial ports, and raise `RunError` if another program holds one.
+
+        Two masters on one line would garble each other. A port that is absent may yet come.
+        """
         for name, worker in self._modbus.items():
             try:
                 if self._site.buses[name].serial:

@@ -95,7 +95,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 on success, 1 on a failure while running, and 2 on bad input."""
+    """Run a command. Exit with 0 on success, 1 on a failure while running, and 2 on bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -31,7 +31,7 @@ Units = Annotated[
 
 
 def _number(text: str | float, most: float, sample: str) -> float:
-    """With a decimal point or a decimal comma."""
+    """Parse a number from 0 to `most`, with a decimal point or a decimal comma."""
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", str(text)):
         raise typer.BadParameter(
             f'the comma in "{text}" can be read two ways. Use a point, or none.'
@@ -64,7 +64,10 @@ Price = Annotated[
 
 
 def refuse(reason: str, **flags: object) -> None:
-    """A flag that would do nothing is an error: the user counts on it."""
+    """Raise `InputError` if any of `flags` is given.
+
+    A flag that would do nothing is an error, as the user counts on it.
+    """
     given = [name for name, value in flags.items() if value is not None and value is not False]
     if given:
         names = ", ".join(f"--{name.replace('_', '-')}" for name in given)
@@ -72,7 +75,7 @@ def refuse(reason: str, **flags: object) -> None:
 
 
 def quantity(flag: str, text: str, *kinds: Kind, density: float = WATER_DENSITY) -> Quantity:
-    """A flag's value, which may not be negative."""
+    """Parse a flag's value, which may not be negative."""
     try:
         value = parse_quantity(text, *kinds, density=density)
     except ValueError as error:
@@ -83,7 +86,7 @@ def quantity(flag: str, text: str, *kinds: Kind, density: float = WATER_DENSITY)
 
 
 def seconds(duration: str | None, flag: str = "--duration") -> float:
-    """With none given there is no end."""
+    """Parse a duration into seconds. With none given, return infinity."""
     value = math.inf if duration is None else quantity(flag, duration, Kind.DURATION).value
     if not value:
         raise InputError(f'{flag}: "{duration}" is no time at all. For no limit, leave it out.')

@@ -39,7 +39,10 @@ def site_at(target: str) -> "Site | None":
 
 
 def bus_at(address: str, rtu_over_tcp: bool = False, **keys: object) -> "Bus":
-    """`keys` are those of a `[bus.*]` table. One that is `None` is left at its default."""
+    """Return the bus at `address`.
+
+    `keys` are those of a `[bus.*]` table. One that is `None` is left at its default.
+    """
     from config.network import Bus, check_bus
     from config.schema import FileFaults, validate
     from config.units import WATER_DENSITY
@@ -76,7 +79,7 @@ def bus_of(site: "Site", name: str | None, **keys: object) -> "Bus":
 
 
 def on_the_bus(work: Coroutine[Any, Any, T]) -> T:
-    """Runs `work`, and words a port that cannot be had."""
+    """Run `work`. Raise `RunError` if its port cannot be opened."""
     import asyncio
 
     from drivers.link import PortBusyError, PortError

@@ -111,7 +111,7 @@ def in_real_time(folder: Path, example: str, duration: float, listen: str | None
 
 
 def _free_port() -> int:
-    """The usual one, if it is."""
+    """Return the page's usual port if it is free, and else any that is."""
     for port in (_USUAL_PORT, 0):
         with suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])

@@ -28,7 +28,10 @@ MaxPressure = Annotated[
 
 
 def limits_of(site: "Site", loop: str, flag: str | None, usual: float) -> dict[str, float]:
-    """For each of the loop's pressures. `usual` times the setpoint serves for want of any other."""
+    """Return the most that each of the loop's pressures may reach in a test.
+
+    If no limit is stated, it is `usual` times the setpoint.
+    """
     own, density = site.loops[loop], site.settings.density
     if flag and not own.pressures:
         raise InputError(f"--max-pressure: loop.{loop} has no pressure point to watch.")

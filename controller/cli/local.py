@@ -12,7 +12,10 @@ _A_REAL_PORT = re.compile(r"(?i)/dev/|.*\bCOM\d+$")
 
 
 def require_local(site: Site) -> None:
-    """A real plant must never run under the simulator's banner, or with its memory."""
+    """Raise `InputError` unless every bus is on loopback or a pty.
+
+    A real plant must never run under the simulator's banner, or with its memory.
+    """
     for name, bus in site.buses.items():
         hosts = [n.device.address.host for n in site.devices_on(name) if n.device.address]
         hosts += [endpoint.host for endpoint in (bus.tcp, bus.rtu_over_tcp) if endpoint]

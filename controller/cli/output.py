@@ -19,7 +19,7 @@ def print_json(result: dict[str, Any]) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """Nine significant digits, and null for what is not a number."""
+    """Round the floats in `value` to nine significant digits. One that is not finite is `None`."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -34,7 +34,7 @@ def toml_key(name: str) -> str:
 
 
 def print_text(text: str, label: str = "") -> None:
-    """A paragraph after a label. It is wrapped for a terminal, and left whole for a pipe."""
+    """Print a paragraph after a label: wrapped for a terminal, and whole for a pipe."""
     width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 10**6
     indent = " " * len(label)
     print(textwrap.fill(text, max(width, 40), initial_indent=label, subsequent_indent=indent))
@@ -43,7 +43,7 @@ def print_text(text: str, label: str = "") -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)
 ) -> None:
-    """The columns numbered in `left` hold text; the others hold figures."""
+    """Print a table. The columns numbered in `left` hold text, and the others figures."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -15,7 +15,7 @@ FAST_CYCLE = 20
 
 
 def with_setting(site: Site, key: str, value: str, text: str | None = None) -> Site:
-    """With one key of `[site]` changed. `text` is in place of the site's own."""
+    """Return `site` with one key of `[site]` changed. `text` is in place of the site's own."""
     text = re.sub(rf"(?m)^\s*{key}\s*=.*$", "", text or site.source.text)
     head = r"(?m)^\s*\[site\].*$"
     text = text if re.search(head, text) else f"{text}\n[site]"
@@ -24,7 +24,7 @@ def with_setting(site: Site, key: str, value: str, text: str | None = None) -> S
 
 
 def hurried(site: Site, text: str | None = None) -> Site:
-    """With a long cycle, so that a day takes seconds."""
+    """Return `site` with a long cycle, so that a day takes seconds."""
     site = with_setting(site, "cycle", f"{FAST_CYCLE} s", text)
     keys = {"start": 0.0, "step": FAST_CYCLE / 4, "drive_watchdog": 3.0 * FAST_CYCLE}
     return replace(site, simulation=site.simulation.model_copy(update=keys))
@@ -32,7 +32,7 @@ def hurried(site: Site, text: str | None = None) -> Site:
 
 @asynccontextmanager
 async def simulated(site: Site, clock: Clock) -> AsyncIterator[Site]:
-    """The site on a simulator of its own, over loopback. No real port is touched."""
+    """Yield the site on a simulator of its own, over loopback. No real port is touched."""
     loopback = {
         "serial": None,
         "rtu_over_tcp": None,

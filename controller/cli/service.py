@@ -36,7 +36,7 @@ def on_stop_signal(stop: Callable[[], object]) -> None:
 
 @contextmanager
 def messages_to_stderr() -> Iterator[None]:
-    """Through a thread, so that a paused terminal cannot hold up the cycle."""
+    """Print messages through a thread, so that a paused terminal cannot hold up the cycle."""
     pending: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     handler, listener = QueueHandler(pending), QueueListener(pending, logging.StreamHandler())
     _logger.addHandler(handler)
@@ -122,4 +122,4 @@ class SpeedFeed:
         )
 
     def note(self, time: float, event: Event) -> None:
-        """Events do not move water."""
+        """Ignore the event: only speeds matter to the simulated plant."""

@@ -13,6 +13,8 @@ from drivers.stateful import Stateful
 
 
 class Cycle(NamedTuple):
+    """One cycle's inputs: the readings, the pumps' feedback and last commands, and the time."""
+
     site: Site
     snapshot: Snapshot
     feedback: Mapping[str, Feedback]
@@ -25,7 +27,7 @@ class Cycle(NamedTuple):
     """Since 1970. It can jump, so it serves only to find the time of the week."""
 
     def read(self, point: str | None, kind: Kind) -> Reading:
-        """A point as `kind`: a head may be read as a pressure, and a pressure as a head."""
+        """Return a point's reading as `kind`. A head may be read as a pressure, and the reverse."""
         if point is None:
             return UNREAD
         own = self.site.points[point].kind

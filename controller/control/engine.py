@@ -69,7 +69,7 @@ class Engine(Stateful):
 
     @property
     def lockouts(self) -> dict[str, str]:
-        """Who has locked out each pump that is."""
+        """Who gave each lockout that is in force, by pump."""
         return {name: by for name, pump in self.pumps.items() if (by := pump.limits.locked_by)}
 
     def reloaded(self, site: Site) -> "Engine":

@@ -44,7 +44,7 @@ class Passed(NamedTuple):
 
 
 class Gate(Stateful, ABC):
-    """One pump's gate."""
+    """Limits one pump's demand, and turns it into writes."""
 
     STATE: ClassVar[tuple[str, ...]] = ("seen", "slowing", "imposed", "speed")
 
@@ -69,7 +69,7 @@ class Gate(Stateful, ABC):
         urgent: bool = False,
         reset: bool = False,
     ) -> Passed:
-        """Limits `demand` and turns it into writes. It is a share of rated speed, or a stop.
+        """Limit `demand`, a share of rated speed or `None` for a stop, and turn it into writes.
 
         An `urgent` stop does not wait for the minimum run time. `reset` resets a trip.
         """
@@ -107,7 +107,7 @@ class Gate(Stateful, ABC):
 
 
 class DriveGate(Gate):
-    """It writes only registers that the drive's profile lists as volatile."""
+    """The gate of a pump on a drive. It writes only registers that the profile lists as RAM."""
 
     PARTS = ("_skip",)
 
@@ -166,7 +166,10 @@ class DriveGate(Gate):
 
 
 class StarterGate(Gate):
-    """Between its two speeds, a motor is read stopped, with both coils open, for a pause."""
+    """The gate of a pump on contactors.
+
+    Between its two speeds, a motor is read stopped, with both coils open, for a pause.
+    """
 
     STATE = (*Gate.STATE, "_open_for")
 
@@ -201,7 +204,7 @@ class StarterGate(Gate):
 
 
 def valve_write(site: Site, name: str, position: float) -> Write:
-    """The gate for a valve's position."""
+    """Return the write that sets a valve's position. Raise `PermissionError` if it is barred."""
     point = site.points[name]
     if not (site.controls and point.writable and 0 <= position <= 1):
         raise PermissionError(f"{name}: {position} may not be written")

@@ -16,7 +16,10 @@ _DERIVATIVE_FILTER = 5.0
 
 
 class Gains(NamedTuple):
-    """`gain` is in shares of rated speed for each SI unit of error; times are in seconds."""
+    """A PID's tuning.
+
+    `gain` is in shares of rated speed for each SI unit of error. Times are in seconds.
+    """
 
     gain: float
     integral_time: float
@@ -50,7 +53,10 @@ def gains_for(site: Site, loop: Loop) -> Gains:
 
 
 def _flow_slope(flow: float, design_flow: float, lift: float) -> float:
-    """Twice dQ/dn, from n^2 = lift + (1 - lift) (Q / design)^2. It steepens towards zero flow."""
+    """Return twice dQ/dn, from n^2 = lift + (1 - lift) (Q / design)^2.
+
+    It steepens towards zero flow.
+    """
     share, rest = flow / design_flow, max(1 - lift, 0.05)
     return 2 * design_flow * math.sqrt(lift + rest * share**2) / (rest * share)
 
@@ -67,7 +73,7 @@ class Pid(Stateful):
         self._output = math.nan
 
     def release(self) -> None:
-        """Something else is setting the speed. The next step takes over from it, with no bump."""
+        """Let something else set the speed. The next step takes over from it, with no bump."""
         self._measured = None
 
     def step(

@@ -16,7 +16,7 @@ from drivers.stateful import Stateful
 
 
 class PumpCycle(Stateful):
-    """It has a `gate` if a loop commands it."""
+    """Takes one pump through a cycle. It has a `gate` if a loop commands it."""
 
     PARTS = ("limits", "drive", "_starter", "gate")
 
@@ -42,7 +42,7 @@ class PumpCycle(Stateful):
         return self.gate.speed if self.gate else None
 
     def feedback(self, snapshot: Snapshot) -> Feedback | None:
-        """`None` if the site has no way to tell how it runs."""
+        """Return the pump's state and speed, or `None` if the site has no way to tell them."""
         if switch := self.drive or self._starter:
             return switch.feedback(snapshot)
         if not (point := self._pump.speed):

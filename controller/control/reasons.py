@@ -42,7 +42,7 @@ def reason(
     ceiling: float,
     now: float,
 ) -> str:
-    """`pumps` holds each one's state and limit."""
+    """Say why the loop's pumps run as they do. `pumps` holds each one's state and limit."""
     if controller is None:
         return "pumpd only observes: something else sets the speed."
     mode, limits = controller.decision.mode, [limit for _, limit in pumps.values()]

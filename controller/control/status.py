@@ -161,7 +161,10 @@ def _describe(
 
 
 def _flows(site: Site, name: str, state: LoopCycle, operating: OperatingPoint) -> dict[str, float]:
-    """For a prediction of power, so never from the power: by the meter, the head, or the design."""
+    """Return each running pump's flow: by the meter, the head, or the design system curve.
+
+    It serves a prediction of power, so it never comes from the power.
+    """
     loop, tables, speeds = site.loops[name], state.tables, operating.speeds
     in_series, flow = loop.arrangement == "series", operating.flow
     if not (speeds and operating.complete) or (loop.flow and flow is None):

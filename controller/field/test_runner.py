@@ -56,7 +56,10 @@ def _is_at(sample: Sample, speed: float) -> bool:
 
 
 class FieldTestRunner(Generic[T]):
-    """A sink. Once `attach`ed, it ends with a `result`, or with the reason why it `aborted`."""
+    """Runs a procedure on one loop, as a sink of the daemon's rows.
+
+    Once `attach`ed, it ends with a `result`, or with the reason why it `aborted`.
+    """
 
     def __init__(
         self,
@@ -66,7 +69,7 @@ class FieldTestRunner(Generic[T]):
         procedure: Procedure[T],
         tell: Callable[[str], None],
     ) -> None:
-        """`limits` are the highest pressures, by point."""
+        """Prepare a test of the loop `name`. `limits` are the highest pressures, by point."""
         self._site, self._name, self._loop = site, name, site.loops[name]
         self._limits, self._procedure, self._tell = limits, procedure, tell
         self._script = self._run()

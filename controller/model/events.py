@@ -7,7 +7,10 @@ Level = Literal["info", "warning", "alarm", "cleared"]
 
 
 class Event(NamedTuple):
-    """`subject` is a name from the site file. `code` is for programs, `message` for people."""
+    """Something that happened, for the log and the operator.
+
+    `subject` is a name from the site file. `code` is for programs, `message` for people.
+    """
 
     level: Level
     subject: str
@@ -18,7 +21,9 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Order:
-    """`by` says who gave it. An acknowledgement with no subject or code is of them all.
+    """Something that an operator or the automation system asks of the daemon.
+
+    `by` says who gave it. An acknowledgement with no subject or code is of them all.
 
     An "override" sets the loop's value that `code` names, in SI, for `seconds`. With no `value` it
     ends. A "remote" one is the same, from the automation system.

@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass
 class PumpMemory:
-    """Its times are on the memory's clock."""
+    """A pump's run hours, starts, resets and protection stop. Times are on the memory's clock."""
 
     run_hours: float = 0.0
     running: bool = False
@@ -21,6 +21,8 @@ class PumpMemory:
 
 @dataclass
 class Override:
+    """A value that `by` has set in place of the site's, `until` a time on the memory's clock."""
+
     value: float
     until: float
     by: str
@@ -28,6 +30,8 @@ class Override:
 
 @dataclass
 class LoopMemory:
+    """A loop's last changeover, and its overrides."""
+
     changed_over_at: float | None = None
     overrides: dict[str, Override] = field(default_factory=dict)
     """By the order's action and code, as "override speed"."""
@@ -35,6 +39,8 @@ class LoopMemory:
 
 @dataclass
 class ResetMemory:
+    """A reset's setpoint, and the hours that show up a rogue load."""
+
     setpoint: float | None = None
     """While the reset is at work."""
     set_at: float = 0.0
@@ -54,6 +60,8 @@ class Jump:
 
 @dataclass
 class CounterMemory:
+    """A counter's last reading, and the carry that is added to it."""
+
     definition: str
     """Where and how it is read. Another definition is another counter."""
     last: float | None = None
@@ -64,6 +72,8 @@ class CounterMemory:
 
 @dataclass
 class Memory:
+    """All that a site carries from one run to the next."""
+
     clock: float = 0.0
     """Seconds since the site first ran. It is never set, and counts the time between runs."""
     saved_at: float | None = None

@@ -21,7 +21,7 @@ _REFRESH_SHARE = 0.1
 
 
 class _RefusalError(Exception):
-    """Its argument is the exception code."""
+    """A request that is refused. Its argument is the Modbus exception code."""
 
 
 class ModbusServer:

@@ -84,7 +84,7 @@ def pump_block(status: Part, name: str) -> list[int]:
 def _block(
     words: list[int], alarms: Iterable[Part], part: Part, floats: Sequence[str]
 ) -> list[int]:
-    """Four words of its own, its alarms' count, worst priority and bits, and then its floats."""
+    """Return a block: four words of its own, its alarms' count, priority and bits, then floats."""
     active = [alarm for alarm in alarms if alarm["active"]]
     bits = sum({1 << ALARM_BITS[alarm["code"]] for alarm in active})
     priorities = [alarm["priority"] for alarm in active if alarm["priority"] < 4]

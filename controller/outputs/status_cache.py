@@ -12,7 +12,10 @@ from controller.orders.messages import Answer
 
 @dataclass
 class StatusCache:
-    """`site` and `secret` change with a reload. `send` raises `RunError` if it gets no answer."""
+    """Holds the daemon's last status, and the way to send it orders.
+
+    `site` and `secret` change with a reload. `send` raises `RunError` if it gets no answer.
+    """
 
     site: Site
     secret: str | None

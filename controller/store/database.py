@@ -25,7 +25,10 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def sole_writer(path: Path) -> AbstractContextManager[object]:
-    """Two writers could corrupt the file. The system frees this lock if its holder dies."""
+    """Take the log's lock, or raise `RunError`: two writers could corrupt the file.
+
+    The system frees the lock if its holder dies.
+    """
     try:
         return FileLock(f"{path.resolve()}.lock").acquire(timeout=_BUSY_WAIT)
     except Timeout:
@@ -33,7 +36,7 @@ def sole_writer(path: Path) -> AbstractContextManager[object]:
 
 
 def has_writer(path: Path) -> bool:
-    """Raises `OSError` if this user may not ask."""
+    """Whether a process holds the log's lock. Raise `OSError` if this user may not ask."""
     lock = Path(f"{path.resolve()}.lock")
     try:
         with FileLock(lock).acquire(timeout=0) if lock.exists() else nullcontext():
@@ -86,7 +89,7 @@ def set_aside(path: Path) -> Path:
 
 
 def empty_wal(engine: sa.Engine) -> None:
-    """Rows that are still in the `-wal` file would not follow a log that has been moved."""
+    """Move the `-wal` file's rows into the log. They would not follow a log that is moved."""
     connection = engine.raw_connection().driver_connection
     with suppress(sqlite3.Error):
         if connection:
@@ -117,7 +120,7 @@ def probe(path: Path) -> None:
 
 
 def open_for_writing(path: Path) -> sa.Engine:
-    """The log at `path`, created or migrated as needed. A migration is all or nothing."""
+    """Open the log at `path`, and create or migrate it as needed. A migration is all or nothing."""
 
     def connect() -> sqlite3.Connection:
         return sqlite3.connect(path, _BUSY_WAIT, isolation_level=None, check_same_thread=False)
@@ -145,7 +148,7 @@ def open_for_writing(path: Path) -> sa.Engine:
 
 
 def open_for_reading(path: Path) -> sa.Engine:
-    """The log at `path`. Each statement is its own transaction, so the writer is never held up."""
+    """Open the log at `path`. Each statement is its own transaction, so the writer never waits."""
     if not path.is_file() or path.suffix.lower() == ".toml":
         found = "a folder" if path.is_dir() else "a site file" if path.exists() else ""
         cause = f"this is {found}" if found else "no such file"

@@ -25,7 +25,10 @@ class _Download(FileResponse):
 
 
 async def download(name: str, *arguments: str, output_flag: str = "") -> FileResponse:
-    """The file is the command's output, or what `output_flag` names. It is whole, or refused."""
+    """Run a `pumpd` command, and return its file whole or not at all.
+
+    The file is the command's output, or what `output_flag` names.
+    """
     if _jobs:
         raise HTTPException(429, "Another download is being made. Try again shortly.")
     folder = Path(tempfile.mkdtemp(prefix="pumpd-"))

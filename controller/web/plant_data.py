@@ -22,7 +22,10 @@ _HELD = {
 
 
 def description(site: Site, commands: bool) -> dict[str, Any]:
-    """Numbers are in the status's units. `units` says how to show each, by its key's ending."""
+    """Return the site's fixed facts for the page.
+
+    Numbers are in the status's units. `units` says how to show each, by its key's ending.
+    """
     loops = {}
     for name, loop in site.loops.items():
         kind, limits = loop.held_kind, site.setpoint_range(loop)
@@ -66,7 +69,7 @@ def _curve(site: Site, pump: str) -> dict[str, Any]:
 
 
 def trend(site: Site, name: str, period: str) -> dict[str, Any]:
-    """Samples, not means. A break between runs is a `None`."""
+    """Return a loop's series over `period`: samples, not means. A break between runs is `None`."""
     loop = site.loops[name]
     kinds = {f"{name}.{what}": loop.held_kind for what in _HELD[loop.held_kind]}
     kinds |= {

@@ -80,13 +80,16 @@ class Alarms:
         priority: int | None = None,
         because: Sequence[Key] = (),
     ) -> None:
-        """It raises no event while one of `because` holds, which would explain it."""
+        """Report that a condition holds in this cycle.
+
+        It raises no event while one of `because` holds, which would explain it.
+        """
         usual = CONDITIONS[code]
         delay = usual.delay if delay is None else delay
         self._reports[subject, code] = _Report(cause, delay, priority or usual.priority, because)
 
     def keep(self, subject: str, *codes: str) -> None:
-        """For alarms that cannot be judged this cycle: those that are raised stay so."""
+        """Keep these alarms raised, if they are, through a cycle that cannot judge them."""
         for key in ((subject, code) for code in codes):
             if key in self._last and self._alarms[key].raised:
                 self._reports[key] = self._last[key]

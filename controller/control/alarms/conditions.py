@@ -9,7 +9,10 @@ URGENT, FAULT, WARNING, NOTICE = 1, 2, 3, 4
 
 
 class Condition(NamedTuple):
-    """It must last for `delay` seconds to count. A `momentary` one has no end to report."""
+    """One kind of alarm.
+
+    It must last for `delay` seconds to count. A `momentary` one has no end to report.
+    """
 
     priority: int
     delay: float

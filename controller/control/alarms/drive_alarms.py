@@ -10,7 +10,10 @@ FOLLOW_TOLERANCE = 0.05
 def supervise(
     alarms: Alarms, pump: str, device: str, feedback: Feedback, command: float | None, dt: float
 ) -> None:
-    """`command` is the speed that the drive is told, 0 for a stop, or `None` if it is told none."""
+    """Report a drive that is unread, tripped or in hand, or that does not do as it is told.
+
+    `command` is the speed that the drive is told, 0 for a stop, or `None` if it is told none.
+    """
     state, speed = feedback.state, feedback.speed.value
     unheard = [(device, "commands_lost")]
     if state is State.UNKNOWN:

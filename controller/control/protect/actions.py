@@ -22,6 +22,8 @@ _EXPLAINED_BY = {
 
 
 class Protector(Stateful):
+    """Raises one loop's protection alarms, and stops or slows its pumps as the site asks."""
+
     STATE = ("slowing", "ceiling")
     PARTS = ("_eased",)
 

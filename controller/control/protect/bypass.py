@@ -13,7 +13,10 @@ _OPENING_TIME, _CLOSING_TIME = 60.0, 120.0
 
 
 class Bypass(Stateful):
-    """Open while the pumps are off, as in Guideline 36. It stays put while the flow is unknown."""
+    """Moves a loop's bypass valve to keep the running pumps' minimum flow.
+
+    It is open while the pumps are off, as in Guideline 36, and stays put while the flow is unknown.
+    """
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
@@ -25,7 +28,7 @@ class Bypass(Stateful):
             self.position = old.position
 
     def update(self, cycle: Cycle, operating: OperatingPoint) -> float | None:
-        """The valve's position, or `None` until the plant and the valve have been read."""
+        """Move the valve and return its position, or `None` until the valve has been read."""
         if self.position is None:
             self.position = cycle.snapshot[str(self._loop.protection.bypass)].value
         if self.position is None:

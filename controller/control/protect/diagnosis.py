@@ -27,13 +27,15 @@ _SWING, _SWINGS, _SWING_WINDOW = 0.03, 10, 900.0
 
 
 class Symptom(NamedTuple):
+    """A diagnosis that holds in this cycle, for a pump or a loop."""
+
     subject: str
     code: Diagnosis
     cause: str
 
 
 def vapour_pressure(kelvin: float) -> float:
-    """Of water, by Antoine's equation."""
+    """Return water's vapour pressure in pascals, by Antoine's equation."""
     return 133.322 * math.pow(10, 8.07131 - 1730.63 / (kelvin - 39.724))
 
 
@@ -56,6 +58,8 @@ class Swings:
 
 
 class Diagnostics(Stateful):
+    """Makes each diagnosis that one loop has the data for."""
+
     STATE = ("_swings", "_running", "_of_pumps", "_age", "_judged")
     PARTS = ("_drift",)
 
@@ -76,7 +80,7 @@ class Diagnostics(Stateful):
     def __call__(
         self, cycle: Cycle, operating: OperatingPoint, pressed: str | None
     ) -> list[Symptom]:
-        """`pressed` is the cause, if the floor holds the pressure up."""
+        """Return the symptoms. `pressed` is the cause, if the floor holds the pressure up."""
         found = list(self._of_loop(cycle, operating))
         if pressed:
             found.append(Symptom(self._name, "floor_too_high", pressed))
@@ -155,7 +159,7 @@ class Diagnostics(Stateful):
             yield Symptom(name, "dry_run", f"turns at {speed:.0%} and does almost no work")
 
     def _of_flow(self, name: str, speed: float, low: float, high: float) -> Iterator[Symptom]:
-        """The flow lies from `low` to `high`. A symptom must hold for all of that."""
+        """Yield the symptoms that hold for every flow from `low` to `high`."""
         table, (least, most) = self._tables[name], self._limits.best_range
         low, high, pump = low / speed, high / speed, table.pump
         # An estimate cannot be narrower than its tolerance, so no flow shows as a range from zero.
@@ -175,7 +179,7 @@ class Diagnostics(Stateful):
                 yield Symptom(name, code, f"delivers {flow} at {speed:.0%}, which is {verdict}")
 
     def _of_suction(self, name: str, speed: float, flow: float, cycle: Cycle) -> Iterator[Symptom]:
-        """The velocity head is left out, which errs on the safe side."""
+        """Yield `low_npsh` if it holds. Leaving out the velocity head errs on the safe side."""
         limits = self._limits
         gauge = cycle.read(limits.suction, Kind.PRESSURE).value
         if gauge is not None and "low_npsh" in self.made:

@@ -9,7 +9,7 @@ _GENTLY = 0.1
 
 
 class Blend:
-    """A pump's share runs from 0, at its floor, to 1, at the common speed."""
+    """Keeps each pump's share, which runs from 0, at its floor, to 1, at the common speed."""
 
     def __init__(self) -> None:
         self.shares: dict[str, float] = {}
@@ -26,7 +26,7 @@ class Blend:
         shortfall: float,
         dt: float,
     ) -> None:
-        """All are pumps on drives. Those in `whole` are not eased: they carry a full share."""
+        """Move the shares of the pumps on drives. Those in `whole` get a full share at once."""
         shares = self.shares
         if shares == dict.fromkeys(commanded, 1.0):
             return

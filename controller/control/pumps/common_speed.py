@@ -13,7 +13,10 @@ from drivers.stateful import Stateful
 
 
 class CommonSpeed(Stateful):
-    """The common speed is the weakest pump's. A stronger pump runs slower, by its ratio."""
+    """Converts between a loop's common speed and its drives' own.
+
+    The common speed is the weakest pump's. A stronger pump runs slower, by its ratio.
+    """
 
     STATE = ("blend",)
 

@@ -36,7 +36,10 @@ def _alike(one: Pump, other: Pump) -> bool:
 
 
 class Lineups:
-    """Pumps of like size stand in for each other. A stage says how many of each size run."""
+    """Lists a loop's stages, and fills them with pumps.
+
+    Pumps of like size stand in for each other. A stage says how many of each size run.
+    """
 
     def __init__(self, site: Site, loop: Loop, tables: Mapping[str, PumpTable]) -> None:
         self._pumps = pumps = {name: site.pumps[name] for name in loop.pumps}
@@ -54,7 +57,7 @@ class Lineups:
             self.ladder += [_stage([*(slots[-1] for slots in before), slot]) for slot in last]
 
     def slots(self, name: str) -> list[Slot]:
-        """Slowest first."""
+        """Return the slots that a pump can fill, slowest first."""
         pump = self._pumps[name]
         speeds = [pump.low_speed, 1.0] if pump.low_speed else [float(bool(pump.starter))]
         return [Slot(self.models[name], speed) for speed in speeds]
@@ -68,7 +71,7 @@ class Lineups:
         return sum(self._pumps[model].design_flow * (speed or 1.0) for model, speed in stage)
 
     def fill(self, stage: Stage, order: Sequence[str], healthy: Sequence[str]) -> dict[str, float]:
-        """A pump for each slot, with its fixed speed or 0. A failed pump is the last resort."""
+        """Choose a pump for each slot, with its fixed speed or 0. A failed pump comes last."""
         chosen: dict[str, float] = {}
         for model, speed in stage:
             if name := next(

@@ -16,14 +16,17 @@ class Eligibility(NamedTuple):
 
 
 class Rotation:
-    """A pump in service is never swapped just to even out hours, unless it is `retiring`."""
+    """Orders a loop's pumps, and keeps one running until its relief has proved.
+
+    A pump in service is never swapped just to even out hours, unless it is `retiring`.
+    """
 
     def __init__(self) -> None:
         self.commanded: set[str] = set()
         self.retiring: str | None = None
 
     def order(self, pumps: Mapping[str, Eligibility]) -> list[str]:
-        """The lead comes first, and the pump that failed last comes last."""
+        """Rank the pumps: the lead comes first, and the pump that failed last comes last."""
 
         def rank(name: str) -> tuple[float, ...]:
             pump, resting = pumps[name], name not in self.commanded
@@ -37,7 +40,7 @@ class Rotation:
     def command(
         self, wanted: Sequence[str], proven: Collection[str], able: Collection[str]
     ) -> None:
-        """A pump that is not wanted stays on until all that are have proved."""
+        """Command the `wanted` pumps. One that is not wanted stays on until they have proved."""
         relieved = all(name in proven for name in wanted)
         kept = () if relieved else (name for name in self.commanded if name in able)
         self.commanded = {*wanted, *kept}

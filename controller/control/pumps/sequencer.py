@@ -24,6 +24,8 @@ _BETWEEN_CHANGEOVERS = 7200.0
 
 
 class Sequencer(Stateful):
+    """Chooses which of a loop's pumps run, and relieves those that fail."""
+
     STATE = ("_rotation", "_age", "_healthy", "_failed_at", "_unproven_at", "order", "wanted")
     PARTS = ("_silent", "_stalled")
 
@@ -80,7 +82,7 @@ class Sequencer(Stateful):
         return self._unproven_at.keys()
 
     def awaiting_first_feedback(self, cycle: Cycle) -> bool:
-        """Just after a start, a drive that is not yet heard from may be one that is running."""
+        """Whether pumpd has just started and a drive, which may be running, is still unread."""
         if self._age >= FIRST_FEEDBACK_WAIT:
             return False
         unheard = (cycle.feedback[name].state is State.UNKNOWN for name in self._loop.pumps)
@@ -107,7 +109,7 @@ class Sequencer(Stateful):
         return None
 
     def update(self, cycle: Cycle, run: bool, load: StagingInputs | None) -> None:
-        """Without a `load` the stage stays as it is."""
+        """Choose the stage and its pumps. Without a `load` the stage stays as it is."""
         pumps, lineups, stager = self._loop.pumps, self._lineups, self._stager
         self._watch_calendar(cycle)
         if stager and not run:

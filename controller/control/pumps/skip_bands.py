@@ -9,7 +9,7 @@ DWELL = 600.0
 
 
 class SkipBands(Stateful):
-    """A speed inside a band becomes its upper edge, so that the load is still met.
+    """Lifts a speed inside a band to its upper edge, so that the load is still met.
 
     The loop then sees too much pressure, and would cross back at once. So after crossing upwards it
     stays for a while.
@@ -29,14 +29,19 @@ class SkipBands(Stateful):
             self._stay_for = 0.0
 
     def descend(self, speed: float, least: float) -> float:
-        """For a protection, which cannot wait: the lower edge, unless that is below `least`."""
+        """Move a speed in a band to its lower edge, or to the upper if that is below `least`.
+
+        This is for a protection, which cannot wait.
+        """
         low, high = next((b for b in self._bands if b[0] < speed < b[1]), (speed, speed))
         self._stay_for, self._last = 0.0, low if low >= least else high
         return self._last
 
     def __call__(self, speed: float, dt: float, imposed: bool) -> tuple[float, float]:
-        """The speed for the loop to go on from, and the one to send. An `imposed` speed cannot
-        hunt, so it does not stay."""
+        """Return the speed for the loop to go on from, and the one to send.
+
+        An `imposed` speed cannot hunt, so it does not stay above a band.
+        """
         self._stay_for = 0.0 if imposed else self._stay_for - dt
         if self._stay_for > 0:
             speed = max(speed, self._edge)

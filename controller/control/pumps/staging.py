@@ -43,7 +43,10 @@ class StagingInputs(NamedTuple):
 
 
 class Stager(Stateful):
-    """Its timers restart at each change. With no flow to go by, it goes by speed."""
+    """Moves a loop up and down its stages.
+
+    Its timers restart at each change. With no flow to go by, it goes by speed.
+    """
 
     STATE = ("stage", "_keep_for", "_short_at", "_best", "_strained", "_weighed_ago")
     PARTS = ("_flow", "_head", "_flow_lost", "_up", "_down", "_flat_out", "_better")
@@ -63,7 +66,7 @@ class Stager(Stateful):
         self._best, self._strained, self._weighed_ago = stage, False, math.inf
 
     def update(self, load: StagingInputs, healthy: Sequence[str], dt: float) -> str | None:
-        """Returns the reason for a change, if it makes one."""
+        """Change the stage if that is due, and then return the reason."""
         method = load.method or self._keys.method
         capacity = self._lineups.capacity
         if self._flow_lost(load.flow is None, dt, _FLOW_LOST_AFTER):

@@ -11,7 +11,10 @@ _HOUR = 3600.0
 
 
 class StartLimits(Stateful):
-    """Counts what the pump did, not what it was told: a start by hand heats the motor too."""
+    """Says whether a pump may start, stop or be reset.
+
+    It counts what the pump did, not what it was told: a start by hand heats the motor too.
+    """
 
     STATE = ("_now", "_seen", "_tripped_at", "_reset_ordered", "locked_by")
 
@@ -59,7 +62,7 @@ class StartLimits(Stateful):
 
     @property
     def has_starts_to_spare(self) -> bool:
-        """A stop that is merely thrifty must leave a start for the need that may follow."""
+        """Whether it could stop to save energy, and still have a start for a need that follows."""
         return len(self._since(self._memory.starts, _HOUR)) <= max(
             self._pump.starts_per_hour - 2, 0
         )
@@ -69,7 +72,7 @@ class StartLimits(Stateful):
             self._memory.stopped_by, self._memory.stopped_at = code, self._now
 
     def protected(self, retry: float | None) -> str | None:
-        """The diagnosis that keeps it off, until it is reset or `retry` has passed."""
+        """Return the diagnosis that keeps it off, if any. Clear it once `retry` has passed."""
         if retry is not None and self._now - self._memory.stopped_at >= retry:
             self._memory.stopped_by = None
         return self._memory.stopped_by

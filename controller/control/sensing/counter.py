@@ -15,7 +15,7 @@ def definition_of(point: Point) -> str:
 
 
 class Counter(Stateful):
-    """`fastest` is the most that it can rise in a second, in SI."""
+    """Keeps one meter's total. `fastest` is the most that it can rise in a second, in SI."""
 
     STATE = ("_doubted",)
 
@@ -30,7 +30,7 @@ class Counter(Stateful):
         """The first reading at a new level, and when it came."""
 
     def update(self, value: float, now: float) -> tuple[float | None, str | None]:
-        """The total, or `None` while a jump is in doubt; and the code of any alarm."""
+        """Return the total, or `None` while a jump is in doubt, and the code of any alarm."""
         memory, code = self._memory, None
         last, jump = value if memory.last is None else memory.last, memory.jump
         leapt = jump and abs(value - last) > abs(jump.before - jump.after) / 2

@@ -21,6 +21,8 @@ _BYPASS_OPEN = 0.05
 
 
 class OperatingPoint(NamedTuple):
+    """A loop's speeds, flow, head and powers in one cycle."""
+
     speeds: dict[str, float]
     """Of the pumps that turn."""
     complete: bool
@@ -38,6 +40,8 @@ class OperatingPoint(NamedTuple):
 
 
 class OperatingPointEstimator(Stateful):
+    """Finds a loop's operating point, and estimates its flow if it has no meter."""
+
     STATE = ("_last", "_steady_for", "_at_rest")
 
     def __init__(self, site: Site, loop: Loop) -> None:

@@ -34,7 +34,7 @@ class _Stillness:
 
 
 class Plausibility(Stateful):
-    """The step between the buses' snapshot and the one that is decided on and logged."""
+    """Checks the buses' snapshot for frozen readings and jumped totals, before it is used."""
 
     PARTS = ("_counters",)
 
@@ -65,7 +65,10 @@ class Plausibility(Stateful):
         self._still = {name: old._still.get(name, new) for name, new in self._still.items()}
 
     def __call__(self, snapshot: Snapshot, speeds: Mapping[str, float], dt: float) -> Snapshot:
-        """`speeds` holds the pumps that are known to be running."""
+        """Return the checked snapshot, and report its bad points.
+
+        `speeds` holds the pumps that are known to be running.
+        """
         checked = dict(snapshot)
         for name in self._still:
             value = snapshot[name].value

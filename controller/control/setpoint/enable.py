@@ -13,7 +13,7 @@ _DEMAND_LOST_AFTER = 60.0
 
 
 class Enabler(Stateful):
-    """What cannot be read stops no pump."""
+    """Says whether a loop is wanted. What cannot be read stops no pump."""
 
     STATE = ("_switched", "_asking", "_demanded")
     PARTS = ("_unread", "_idle")
@@ -55,7 +55,10 @@ class Enabler(Stateful):
 
 
 class Sleeper(Stateful):
-    """While `boost` is not zero the tank is being charged, ahead of a sleep."""
+    """Stops a booster while nothing is drawn, and wakes it when the pressure falls.
+
+    While `boost` is not zero the tank is being charged, ahead of a sleep.
+    """
 
     STATE = ("asleep", "boost")
     PARTS = ("_idle", "_boosting")
@@ -69,7 +72,10 @@ class Sleeper(Stateful):
     def update(
         self, aim: Aim, flow: float | None, above_floor: float | None, may_stop: bool, dt: float
     ) -> None:
-        """`above_floor` is the speed's margin, or `None` while the PID is not in control."""
+        """Decide whether to boost, sleep or wake.
+
+        `above_floor` is the speed's margin, or `None` while the PID is not in control.
+        """
         sleep = self._sleep
         if aim.measured is None or self.asleep or above_floor is None:
             lasts = aim.measured is not None and aim.measured > aim.setpoint - sleep.wake_drop

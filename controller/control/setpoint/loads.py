@@ -18,6 +18,8 @@ CLEAR_AFTER_HOURS = 400.0
 
 @dataclass
 class Load:
+    """A valve, or a count of requests, that can ask a reset for pressure."""
+
     point: str
     is_valve: bool
     importance: float
@@ -65,7 +67,10 @@ class Loads(Stateful):
         return [x.point for x in self.loads if x.importance and x.unread_for > LOST_AFTER]
 
     def update(self, snapshot: Snapshot, dt: float, served: bool) -> None:
-        """Hours count only while the loads are `served`: a stopped pump makes every valve ask."""
+        """Read the loads, and count their requests and hours.
+
+        Hours count only while the loads are `served`: a stopped pump makes every valve ask.
+        """
         hours, memory = dt / 3600 if served else 0.0, self.memory
         if memory.run_hours > CLEAR_AFTER_HOURS:
             memory.run_hours, memory.request_hours = 0.0, dict.fromkeys(memory.request_hours, 0.0)

@@ -16,7 +16,10 @@ _AS_IT_STANDS = Strategy()
 
 
 class Overrides(Stateful):
-    """An operator outranks the automation system, and both outrank a campaign."""
+    """Holds the values that are set in place of one loop's own, until they end.
+
+    An operator outranks the automation system, and both outrank a campaign.
+    """
 
     STATE = ("turn", "strategy")
 

@@ -15,7 +15,10 @@ RESUME_WITHIN = 3600.0
 
 
 class ResetSetpoint(Stateful):
-    """Never trims blind: with a load unread it can only rise, and with all unread it does."""
+    """Resets a loop's setpoint by its loads.
+
+    It never trims blind: with a load unread it can only rise, and with all unread it does.
+    """
 
     PARTS = ("_law", "loads")
 
@@ -32,7 +35,10 @@ class ResetSetpoint(Stateful):
     def update(
         self, snapshot: Snapshot, dt: float, on: bool, controlling: bool, staging: bool = False
     ) -> float:
-        """`on` while a pump is proven. The reset pauses unless the PID is `controlling`."""
+        """Return this cycle's setpoint.
+
+        `on` is true while a pump is proven. The reset pauses unless the PID is `controlling`.
+        """
         self.loads.update(snapshot, dt, served=controlling)
         requests = self.loads.most_open if self._reset.rule == "track" else self.loads.requests
         lost = self.loads.lost

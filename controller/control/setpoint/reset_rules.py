@@ -71,7 +71,10 @@ class Tracking(Rule):
     target: float = 1.0
 
     def next(self, setpoint: float, requests: float) -> float:
-        """`requests` is that valve's position. Steps are shares, as the valve answers to those."""
+        """Return the setpoint a period on. `requests` is the most open valve's position.
+
+        Steps are shares of the setpoint, as the valve answers to those.
+        """
         change = max(_TRACKING_GAIN * (requests - self.target), -_LARGEST_TRIM)
         change = _RESCUE if requests >= _WIDE_OPEN else change
         return min(max(setpoint * (1 + change), self.minimum), self.maximum)

@@ -11,6 +11,8 @@ from drivers.stateful import Stateful
 
 
 class SensorWatch(Stateful):
+    """Applies `on_sensor_loss` while a loop's controlled reading is bad."""
+
     STATE = ("_last_change", "held")
     PARTS = ("_lost",)
 

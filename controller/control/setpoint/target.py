@@ -22,7 +22,10 @@ _FULL_TEMPERATURE_ERROR = 15.0
 
 
 class Aim(NamedTuple):
-    """More speed raises `measured`, which is `None` if no sensor can be read."""
+    """A setpoint, and the reading that is held to it.
+
+    More speed raises `measured`, which is `None` if no sensor can be read.
+    """
 
     setpoint: float
     measured: float | None
@@ -44,7 +47,7 @@ class Aim(NamedTuple):
 
 
 class Target(Stateful):
-    """For a loop that holds a flow or a temperature, or nothing."""
+    """Finds the aim of a loop that holds a flow or a temperature, or nothing."""
 
     def __init__(self, site: Site, name: str, overrides: Overrides) -> None:
         self._loop = loop = site.loops[name]
@@ -56,7 +59,10 @@ class Target(Stateful):
     def aim(
         self, cycle: Cycle, operating: OperatingPoint, proven: bool, controlling: bool, hold: bool
     ) -> Aim | None:
-        """A pump is `proven` while it may be running, and `controlling` while known to be."""
+        """Return this cycle's aim, or `None` if the loop holds nothing.
+
+        A pump is `proven` while it may be running, and `controlling` while known to be.
+        """
         if self.setpoint is None:
             return None
         loop = self._loop
@@ -72,7 +78,10 @@ class Target(Stateful):
 
 
 class PressureTarget(Target):
-    """The neediest remote sensor wins. With a local sensor, it sets that one's setpoint."""
+    """Finds the aim of a loop that holds a pressure.
+
+    The neediest remote sensor wins. With a local sensor, it sets that one's setpoint.
+    """
 
     STATE = ("local_setpoint", "_flow_lost_for")
     PARTS = ("reset", "_loss", "_flow")
@@ -132,7 +141,10 @@ class PressureTarget(Target):
         return aim
 
     def _share_of_flow(self, operating: OperatingPoint, dt: float) -> float:
-        """In doubt it errs high, and with no flow at all it gives the design pressure."""
+        """Return the flow as a share of design, for the control curve.
+
+        In doubt it errs high, and once the flow is lost it moves to design.
+        """
         self._flow_lost_for = 0.0 if operating.bounds else self._flow_lost_for + dt
         if operating.bounds:
             self._flow(operating.bounds.high if operating.flow is None else operating.flow, dt)
@@ -141,7 +153,7 @@ class PressureTarget(Target):
         return min(max((self._flow.value or 0.0) / self._design_flow, 0.0), 1.0)
 
     def _cascade(self, remote: Aim, point: str, most: float, cycle: Cycle, running: bool) -> Aim:
-        """The local setpoint is the remote one plus the loss between them: nothing winds up."""
+        """Aim the local sensor at the remote setpoint plus the measured loss: nothing winds up."""
         local = _finite(cycle.read(point, Kind.PRESSURE).value)
         if local is None:
             self._loss(None, cycle.dt)
