@@ -12,6 +12,7 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.bugs import Bugs
 from controller.daemon import requests
 from controller.model.events import Order
+from controller.model.memory import Memory, PumpMemory
 from controller.orders.messages import Request
 from harness.parts import round_plant
 from harness.wire import in_no_time
@@ -28,6 +29,7 @@ class Daemon:
 
     def __init__(self):
         self.engine = SimpleNamespace(site=round_plant(), bugs=Bugs(Alarms()), lockouts={})
+        self.engine.memory = Memory()
         self.report_bug, self.done = self.engine.bugs.report, []
         self.orders = SimpleNamespace(secret="the old one")
         self.servers = SimpleNamespace(reload=lambda site: self.done.append("reload the page"))
@@ -50,7 +52,13 @@ class Daemon:
         self.done.append("cycle")
 
     def keep_lockouts(self, lockouts, released):
-        self.done.append(("save", lockouts, released))
+        return self.saving(("save", lockouts, released))
+
+    def save_now(self, memory):
+        return self.saving("save the memory")
+
+    def saving(self, what):
+        self.done.append(what)
         saved = Future()
         if self.disk != "hangs":
             saved.set_result(self.disk)
@@ -100,7 +108,7 @@ def test_a_bug_in_an_order_is_told_to_its_sender_and_logged(daemon):
     [
         (LOCK_OUT, ["lock_out", ("save", {"p1": "Ana"}, None), "cycle"]),
         (RELEASE, ["release", ("save", {}, "p1"), "cycle"]),
-        (Order("reset", "p1"), ["reset", "cycle"]),
+        (Order("reset", "p1"), ["reset", "save the memory", "cycle"]),
         (Order("remote", "chw"), ["remote"]),
     ],
 )
@@ -150,10 +158,19 @@ def test_an_unchanged_site_file_does_not_disturb_the_control(daemon):
     assert (answer.refusal, answer.warning, daemon.done) == ("", "", ["cycle"])
 
 
-def test_a_missing_secret_turns_commands_off_and_the_reload_goes_on(daemon):
+def test_a_reload_may_not_lose_the_secret_but_may_still_lack_one(daemon):
     daemon.load = lambda: round_plant(loop=SECRET_IN_ENVIRONMENT)
+    answer = daemon.ask("reload")
+    assert (answer.bad_input, daemon.orders.secret, daemon.done) == (True, "the old one", [])
+    daemon.orders.secret = None
     assert daemon.ask("reload").warning.startswith("Commands are off. $PUMPD_TEST_SECRET")
-    assert (daemon.orders.secret, daemon.done[0]) == (None, "reload")
+    assert daemon.done[0] == "reload"
+
+
+def test_a_released_pump_that_a_protection_has_stopped_is_said_to_stay_off(daemon):
+    daemon.engine.memory.pumps["p1"] = PumpMemory(stopped_by="dry_run")
+    assert "p1 stays off until it is reset" in daemon.ask("orders", RELEASE).warning
+    assert daemon.ask("orders", LOCK_OUT).warning == ""
 
 
 def test_a_faulty_site_file_is_the_senders_mistake_and_changes_nothing(daemon):
