@@ -96,7 +96,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 on success, 1 on a failure while running, and 2 on bad input."""
+    """Run a command. Exit with 0 on success, 1 on a failure while running, and 2 on bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
     # pumpd's matrices are small, and each of OpenBLAS's threads reserves memory of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
