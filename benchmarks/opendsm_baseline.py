@@ -1,7 +1,7 @@
 """The temperature baseline beside OpenDSM's CalTRACK hourly model, on the real chiller plant's log.
 
 It needs PUMPD_REFERENCE_DATA, and in PUMPD_OPENDSM_PYTHON a Python that has `opendsm` (1.2.7, with
-multimethod 1.10). The log's wet bulb is frozen, so the cooling tower's water stands for the weather.
+multimethod 1.10). The log's wet bulb is frozen, so the tower's water stands for the weather.
 """
 
 import json

@@ -13,6 +13,7 @@ import typer
 from pydantic import BaseModel
 
 from config.profile import Profile
+from config.project import Project
 from config.site import SiteFile
 from controller.cli import app
 from harness.rig import example, site_of
@@ -73,10 +74,10 @@ def keys_of(annotation):
     return set().union(*map(keys_of, get_args(annotation)))
 
 
-def test_every_key_of_a_site_or_a_profile_is_documented():
+def test_every_key_of_a_site_a_profile_or_a_project_is_documented():
     code = re.findall(r"(?s)```toml(.*?)```|`([^`\n]+)`", "".join(t for _, t in PAGES.values()))
     named = set(re.findall(r"\w+", " ".join(map("".join, code))))
-    assert (keys_of(SiteFile) | keys_of(Profile)) - named == set()
+    assert (keys_of(SiteFile) | keys_of(Profile) | keys_of(Project)) - named == set()
 
 
 def as_toml(value):
@@ -104,7 +105,9 @@ points.running = { table = "discrete", address = 0 }
 """
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p != "profiles" and blocks(p, "toml")])
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p not in ("profiles", "report") and blocks(p, "toml")]
+)
 def test_every_piece_of_a_site_file_fits_the_example_site(page, tmp_path):
     for _, text in blocks(page, "toml"):
         site = tomllib.loads(example(tmp_path, "chilled-water").source.text)
@@ -121,6 +124,23 @@ def test_the_example_profile_drives_the_example_site(tmp_path):
     ((_, text),) = blocks("profiles", "toml")
     (tmp_path / "acme.toml").write_text(text, encoding="utf-8")
     assert example(tmp_path, "chilled-water", profile='"acme.toml"').devices["vfd1"].drive
+
+
+def write_the_files_that_the_pages_name():
+    def table(name, header, cells):
+        rows = (
+            f"2026-07-{13 + n // 24} {n % 24:02}:00,{cells(n // 24, n % 24)}" for n in range(96)
+        )
+        Path(name).write_text("\n".join([f"Time,{header}", *rows]), encoding="utf-8")
+
+    header = "Flow (L/s),Power (kW),Outdoor temp (degC),Cooling load (%)"
+    table(
+        "trend.csv", header, lambda _, hour: f"{30 + hour},{5 + hour / 4},{10 + hour},{40 + hour}"
+    )
+    table("station.csv", "P1 kW,P2 kW,mode", lambda day, hour: f"{5 + hour},4,{'ab'[day % 2]}")
+    Path("loads.csv").write_text("Cooling load (%)\n" + "50\n55\n" * 6)
+    Path("typical.epw").write_text("header\n" * 8 + "1,1,1,1,0,?,20,9,50\n" * 8760)
+    Path("project.toml").write_text(blocks("report", "toml")[0][1], encoding="utf-8")
 
 
 def test_the_guide_can_be_followed_and_then_the_other_pages_commands_run(
@@ -142,10 +162,7 @@ def test_the_guide_can_be_followed_and_then_the_other_pages_commands_run(
 
     for name in ("plant.sqlite", "pumpd.sqlite"):
         shutil.copy("campaign.sqlite", name)
-    rows = (
-        f"2026-07-{13 + n // 24} {n % 24:02}:00,{30 + n % 24},{5 + n % 24 / 4}" for n in range(96)
-    )
-    Path("trend.csv").write_text("\n".join(["Time,Flow (L/s),Power (kW)", *rows]))
+    write_the_files_that_the_pages_name()
     for page in PAGES.keys() - {"campaign"}:
         for words in command_lines("".join(text for _, text in blocks(page, "sh"))):
             if words[0] in OFFLINE:

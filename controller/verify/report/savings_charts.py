@@ -55,7 +55,11 @@ def _over_time(result: Savings) -> Chart:
         return {"x": x, "y": listed(scale * hours.by(group, power))}
 
     bar, (old, new) = {"type": "bar", "width": 800 * step}, _names(result)
-    mark = {"symbol": "line-ew", "size": 13, "line": {"color": DARK, "width": 2.5}}
+    mark = {
+        "symbol": "line-ew",
+        "size": min(max(400 * step / (span + step), 4), 24),
+        "line": {"color": DARK, "width": 2.5},
+    }
     traces = [
         {**series(before, before.power), **bar, "name": plain(old), "marker": {"color": GREY}},
         {**series(after, after.power), **bar, "name": plain(new), "marker": {"color": BLUE}},

@@ -128,11 +128,13 @@ def instruments(findings: Findings) -> Table:
         findings.comparison.observed,
         {str(r): i for r, i in findings.project.instrument.items()},
     )
-    table = []
+    table: Table = []
     for role in ("power", "flow", "speed", "head", "load", "temperature"):
         if getattr(rows, role) is None and role not in given:
             continue
         name, instrument = rows.columns.get(role, ("", ""))[0], given.get(role)
+        if role == "temperature" and not instrument and name in (row[-1] for row in table):
+            continue
         accuracy = instrument.accuracy if instrument else None
         limit = "not stated"
         if accuracy:

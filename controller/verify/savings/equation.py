@@ -140,6 +140,7 @@ def fit(
     terms = Terms.of(shape, load)
     inputs = Inputs.of(hours, terms, load)
     on = np.ones(HOURS_A_WEEK) if timetable is None else (timetable > 0.1).astype(float)
+    idle = _idle_power(hours, load) if shape == "flow" else 0.0
     busy = np.count_nonzero(inputs.seconds * hours.running)
     forms = [b for b in _BENDS if not b or (terms.bends and len(b) * _HOURS_A_BEND < busy)]
     best, least = None, np.inf
@@ -147,12 +148,19 @@ def fit(
         for bends in forms:
             own = replace(terms, bends=tuple(terms.bends[at] for at in bends))
             chosen = inputs._replace(terms=inputs.terms[:, terms.used(bends)])
-            equation = _solve(own, chosen, clock, on, blocks)
+            equation = _solve(own, chosen, clock, on, blocks, idle)
             error = float(inputs.seconds @ equation.misses**2)
             if best is None or error < _CLEARLY_BETTER * least:
                 best, least = equation, error
     assert best, "there is always a straight line"
     return best
+
+
+def _idle_power(hours: Hours, flow: Array) -> float:
+    """Return the mean power at no flow. A few moments of starting say nothing of a long stop."""
+    weight = hours.rows.weight * (flow == 0)
+    enough = weight.sum() > min(HOUR, 0.01 * hours.seconds.sum())
+    return float(weight @ hours.rows.power / weight.sum()) if enough else 0.0
 
 
 def _design(terms: Array, slot: Index, clock: Clock | None, on: Array) -> Array:
@@ -163,7 +171,9 @@ def _design(terms: Array, slot: Index, clock: Clock | None, on: Array) -> Array:
     return design
 
 
-def _solve(terms: Terms, inputs: Inputs, clock: Clock | None, on: Array, blocks: Index) -> Equation:
+def _solve(
+    terms: Terms, inputs: Inputs, clock: Clock | None, on: Array, blocks: Index, idle: float
+) -> Equation:
     """Solve by least squares. A slight ridge keeps a term that the data do not settle at zero."""
     design, count = _design(inputs.terms, inputs.slot, clock, on), inputs.terms.shape[1]
     # The solving is in loads that run from 0 to 1, so that the ridge means the same in any unit.
@@ -174,18 +184,24 @@ def _solve(terms: Terms, inputs: Inputs, clock: Clock | None, on: Array, blocks:
         change[0, 1] = -terms.seen[0] / width
     elif terms.shape == "proportional":
         change[0, 0] = 1 / (terms.seen[1] or 1.0)
-    scaled = design @ change
+    given = np.zeros(design.shape[1])
+    if terms.shape == "flow":  # The power at no flow is measured, and not fitted.
+        given[count - 1], change[count - 1, count - 1] = idle, 0.0
+    scaled, rest = design @ change, inputs.power - design @ given
     weight = inputs.seconds / min(inputs.seconds.max() or 1.0, HOUR)
     ridge = np.diag([_RIDGE] * count + [_CLOCK_RIDGE] * (design.shape[1] - count))
     bends = np.arange(2, 2 + len(terms.bends))
     ridge[bends, bends] = _BEND_RIDGE
     parts = [blocks == block for block in np.unique(blocks)]
     grams = np.array([(scaled[part].T * weight[part]) @ scaled[part] for part in parts])
-    moments = np.array([(scaled[part].T * weight[part]) @ inputs.power[part] for part in parts])
+    moments = np.array([(scaled[part].T * weight[part]) @ rest[part] for part in parts])
     gram, moment = grams.sum(axis=0) + ridge, moments.sum(axis=0)
     refits = np.linalg.solve(gram - grams, (moment - moments)[..., None])[..., 0] @ change.T
+    refits += given
     misses = np.zeros(len(weight))
     for part, refit in zip(parts, refits, strict=True):
         misses[part] = inputs.power[part] - design[part] @ refit
     misses *= inputs.seconds > 0
-    return Equation(terms, clock, on, change @ np.linalg.solve(gram, moment), refits, misses)
+    return Equation(
+        terms, clock, on, change @ np.linalg.solve(gram, moment) + given, refits, misses
+    )

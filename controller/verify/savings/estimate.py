@@ -83,6 +83,6 @@ def savings(
         unadjusted,
         overlap,
         uncertainty,
-        doubts + evidence.doubts_of_chance(saved),
+        doubts + evidence.doubts_of_chance(saved, bool(sides.pairs)),
         evidence.cautions_about(baseline, unadjusted),
     )

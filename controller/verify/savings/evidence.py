@@ -38,10 +38,11 @@ def doubts_about(baseline: Baseline) -> list[str]:
     ]
 
 
-def doubts_of_chance(saved: Interval) -> list[str]:
+def doubts_of_chance(saved: Interval, alternating: bool) -> list[str]:
+    """Periods that alternate are judged by their t-test alone, as a campaign is."""
     if not saved.excludes_zero:
         return ["The interval includes zero: the difference may be chance, or the plant's drift."]
-    if saved.margin(0.68) > 0.5 * abs(saved.value):  # Guideline 14's limit.
+    if saved.margin(0.68) > 0.5 * abs(saved.value) and not alternating:  # Guideline 14's limit.
         return ["The uncertainty is over half of the difference, at 68 % confidence."]
     return []
 
@@ -72,9 +73,9 @@ def _on_the_load(baseline: Baseline) -> Iterator[str]:
             "time" if min(baseline.load.frozen) > 0.99 else _SIDES[np.argmax(baseline.load.frozen)]
         )
         yield (
-            f"The sensor of {name} seems frozen: its reading never varies in {frozen:.0%} of the "
-            f"{side}, while the power does. A frozen load adjusts nothing, so a change of weather "
-            "would pass for a saving. Name another with --load."
+            f"The sensor of {name} seems frozen: it keeps one value for {frozen:.0%} of the "
+            f"{side}, while the power varies. A frozen load adjusts nothing, so a change of "
+            "weather would pass for a saving. Name another with --load."
         )
     elif baseline.overlap < LEAST_OVERLAP and ROLES[baseline.method] == "flow":
         yield (
@@ -193,11 +194,16 @@ def _on_hidden_change(baseline: Baseline, unadjusted: float) -> Iterator[str]:
     adjusted = baseline.saved / baseline.mean if baseline.mean > 0 else math.nan
     if ROLES.get(baseline.method) == "flow" and abs(unadjusted - adjusted) > _NOTABLE:
         way = "less" if unadjusted > 0 else "more"
+        effect = "hides a change in energy"
+        if (
+            abs(unadjusted) < min(abs(adjusted), _NOTABLE)
+            or 0 < unadjusted * adjusted < adjusted**2
+        ):
+            effect = "gives much of the difference"
         yield (
-            f"Adjusting for flow hides a change in energy: unadjusted, the pump uses "
-            f"{abs(unadjusted):.1%} {way}. That is right if the load has changed, but not if the "
-            "measure itself has changed the flow. To test that, name a load that the measure "
-            "cannot change with --load."
+            f"Adjusting for flow {effect}: unadjusted, the pump uses {abs(unadjusted):.1%} {way}. "
+            "The adjustment is right if the load has changed, but not if the measure itself has "
+            "changed the flow. To test that, name a load that it cannot change with --load."
         )
     if _UNUSUAL_GAIN <= abs(size := power_meter_shift(baseline)) < _SUSPECT_METER:
         yield _on_power_meter(size)

@@ -11,7 +11,7 @@ from controller.verify.savings.baseline import Baseline
 
 _FEWEST_ROWS, _MOST_ROWS = 12, 20_000
 _LEAST_SHIFT = 0.01
-_SAME_POINT = 0.03
+_SAME_POINT = _NOTABLE = 0.03
 
 
 class _Change(NamedTuple):
@@ -37,7 +37,7 @@ def flow_meter_shift(baseline: Baseline) -> tuple[str, float] | None:
         if flow is None or power is None or before.flow is None or after.flow is None:
             continue
         size = flow.overall
-        explains = abs(size) > _LEAST_SHIFT and size * saved > 0
+        explains = abs(size) > _LEAST_SHIFT and size * saved > 0 and abs(saved) > _NOTABLE
         unchanged = abs(power.overall) < min(0.15 * abs(size) + 0.002, 0.25 * abs(saved))
         even = abs(flow.low - flow.high) < 0.5 * abs(size) + 0.005
         # If the flows read as they did, the load would have had to fall just as the meter rose.

@@ -79,7 +79,8 @@ class SavingsFindings:
             self.on_doubts(),
             self.on_period(),
             self.on_year(),
-            self.on_allowances() + self.result.cautions,
+            self.on_allowances(),
+            *([caution] for caution in self.result.cautions),
         ]
         return [paragraph for paragraph in found if paragraph]
 
@@ -99,8 +100,8 @@ class SavingsFindings:
         if result.baseline.method == "time" and not result.sides.pairs:
             basis = ", at the same times of the week"
         found = [
-            f"In {new}, the pump {verb} {abs(result.share.value):.1%} "
-            f"{'less' if self.is_saving else 'more'} energy than in {old}{basis} "
+            f"{_during(new).capitalize()} {new}, the pump {verb} {abs(result.share.value):.1%} "
+            f"{'less' if self.is_saving else 'more'} energy than {_during(old)} {old}{basis} "
             f"(90% interval {low:z.1f}% to {high:z.1f}%)."
         ]
         if not math.isnan(kwh := result.kwh.value):
@@ -225,6 +226,10 @@ class SavingsFindings:
                 else f", yet it saves {amount}{demand}"
             )
         return f", {'yet it' if self.is_saving else 'which'} costs {amount}{demand}"
+
+
+def _during(side: str) -> str:
+    return "under" if side.startswith('"') else "in"
 
 
 def _saved(unit: str, saved: Interval) -> dict[str, Any]:

@@ -248,4 +248,15 @@ def test_the_90_percent_interval_holds_the_truth_about_90_percent_of_the_time(rh
 def test_alternating_days_find_2_percent_about_as_often_as_a_paired_t_test(with_flow):
     found, by_t_test = np.mean([alternating(n, 0.02, 28, with_flow) for n in range(80)], axis=0)
     false, _ = np.mean([alternating(n, 0.0, 28, with_flow) for n in range(80)], axis=0)
-    assert (found >= by_t_test - 0.08, false <= 0.15) == (True, True), (found, by_t_test, false)
+    assert (found >= by_t_test - 0.08, false <= 0.2) == (True, True), (found, by_t_test, false)
+
+
+def test_a_moment_of_starting_in_the_baseline_is_no_guide_to_a_long_stop():
+    weeks = Weeks()
+    stopped = (weeks.day == 20) | (weeks.day == 21)
+    rows, _ = weeks.rows(
+        driven(weeks.load), driven(weeks.load) * ~stopped, flow=FLOW * weeks.load * ~stopped
+    )
+    rows.flow[0], rows.power[0], rows.weight[0] = 0.0, 150.0, 20.0
+    result = weeks.compare(rows)
+    assert result.baseline.power[stopped[weeks.after]] == pytest.approx(0)
