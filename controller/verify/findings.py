@@ -71,6 +71,10 @@ class Findings:
         found = [f"The pump drew {self._total()}a mean of {mean} kW while running steadily."]
         if verdicts:
             found.append(f"Over the last 40% of the rows, {'; '.join(verdicts)}.")
+        if verdicts and self.savings:
+            found.append(
+                "These models take no account of the change, and play no part in its result."
+            )
         return found
 
     def model_rows(self) -> list[list[str]]:

@@ -104,6 +104,13 @@ def compare(
     choices = replace(choices, added_powers=added_powers)
     choices = replace(choices, power_source=power_source, loop=loop, exponent=exponent)
     observed = observe(sources, choices, load_site(site_file) if site_file else None)
+    if (
+        temperature
+        and observed.temperature is not None
+        and not load
+        and (baseline or reporting or strategy)
+    ):
+        adjust_for = adjust_for or "temperature"
     findings = findings_of(observed, exponent, baseline, reporting, project, units, adjust_for)
     if html:
         write_report(findings, html)

@@ -54,6 +54,7 @@ def write_report(findings: Findings, path: Path) -> None:
         saving=saving,
         with_models=with_models,
         workings=workings,
+        yearly=_yearly(findings),
         hourly=base64.b64encode(workings.as_csv().encode()).decode() if workings else "",
         details=details,
         site=site,
@@ -67,6 +68,14 @@ def write_report(findings: Findings, path: Path) -> None:
         version=version("pumpd"),
     )
     path.write_text(page, encoding="utf-8")
+
+
+def _yearly(findings: Findings) -> list[Workings]:
+    """Return the two equations of a typical year, if there is one."""
+    year = findings.savings.year if findings.savings else None
+    if year is None or year.baseline is None:
+        return []
+    return [Workings(year.baseline, findings.display, each) for each in (None, year.later)]
 
 
 def for_client(text: str) -> str:

@@ -11,7 +11,6 @@ from controller.verify.report.traces import (
     BLUE,
     DARK,
     GREY,
-    ORANGE,
     Chart,
     Trace,
     dots,
@@ -25,6 +24,7 @@ from controller.verify.savings.hours import HOUR, Hours
 from controller.verify.savings.workings import Workings
 
 _MOST_BARS = 130
+_DARK_GREY = "#70757a"
 
 
 def savings_charts(result: Savings, workings: Workings) -> Iterator[Chart]:
@@ -77,7 +77,7 @@ def _over_time(result: Savings) -> Chart:
 def _against_load(result: Savings, workings: Workings) -> Chart:
     baseline, traces = result.baseline, []
     sides = (result.sides.before, baseline.load.before), (result.sides.after, baseline.load.after)
-    for (hours, load), name, colour in zip(sides, _names(result), (ORANGE, BLUE), strict=True):
+    for (hours, load), name, colour in zip(sides, _names(result), (_DARK_GREY, BLUE), strict=True):
         x, y = hours.mean(load), hours.power
         if baseline.method == "volume":
             x, y = hours.by(hours.day, x), hours.by(hours.day, y)

@@ -1,5 +1,6 @@
 """The adjusted baseline: what the old way would have drawn in each hour of the reporting period."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -75,6 +76,9 @@ class Baseline:
         self.power = known * inputs.seconds / after.seconds + self.pro_rata
         self.mean = after.overall(self.power)
         self.saved = self.mean - after.overall(after.power)
+        self.share = self.saved / self.mean if self.mean > 0 else math.nan
+        self.share_by_flow: float | None = None
+        """What adjusting for flow would give, if that is as likely to be right, and disagrees."""
 
     @property
     def overlap(self) -> float:

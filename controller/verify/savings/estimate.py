@@ -16,8 +16,6 @@ from controller.verify.savings.methods import choose
 from controller.verify.savings.uncertainty import Uncertainty, uncertainty_of
 from controller.verify.statistics import Interval
 
-_STANDBY = 0.02
-"""Below this share of its highest power, a pump is stopped."""
 _TOO_LITTLE_OVERLAP = 0.5
 
 
@@ -66,8 +64,8 @@ def savings(
     instruments: Mapping[InstrumentRole, Instrument] | None = None,
 ) -> Savings:
     """Estimate the saving. Each side holds every row with a good power reading, stops included."""
-    standby = _STANDBY * top(np.concatenate([before.power, after.power]))
-    sides = Sides(Hours(before, standby), Hours(after, standby))
+    highest = top(np.concatenate([before.power, after.power]))
+    sides = Sides(Hours(before, highest), Hours(after, highest))
     baseline = choose(sides, method)
     doubts, overlap = evidence.doubts_about(baseline), baseline.overlap
     if overlap < _TOO_LITTLE_OVERLAP or not baseline.fitted.seconds.any():

@@ -3,7 +3,6 @@
 A remedy that names a flag is a sentence of its own, so that a report can leave it out.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,11 +11,17 @@ from config.display import duration
 from config.schedule import DAY
 from controller.verify.models.screening import top
 from controller.verify.savings.baseline import ROLES, Baseline
-from controller.verify.savings.hours import HOUR, Hours
+from controller.verify.savings.hours import HOUR
 from controller.verify.savings.loads import flow_without_power
 from controller.verify.savings.methods import LEAST_OVERLAP, explained_share
 from controller.verify.savings.other_pumps import other_pumps
-from controller.verify.savings.shifts import flow_meter_shift, power_meter_shift
+from controller.verify.savings.shifts import (
+    FlowShift,
+    flow_meter_shift,
+    power_meter_shift,
+    power_stuck_for,
+)
+from controller.verify.savings.stops import OddStops, odd_stops
 from controller.verify.statistics import Interval
 
 FEWEST_ROWS = 8
@@ -24,7 +29,8 @@ _SIDES = "baseline", "reporting period"
 _FEW_DAYS = 2.5
 _NOTABLE = 0.05
 _POOR_LOAD = 0.2
-_SUSPECT_METER, _UNUSUAL_GAIN = 0.32, 0.15
+_SUSPECT_METER, _UNUSUAL_GAIN = 0.32, 0.08
+_SLIGHT, _MUCH = 0.015, 0.15
 _NAME_A_LOAD = "Name one with --load or --temperature."
 
 
@@ -59,11 +65,22 @@ def name_of(baseline: Baseline) -> str:
     return f'"{name}"' if name else f"the {role}"
 
 
+def _less_or_more(share: float) -> str:
+    return f"{abs(share):.1%} {'less' if share >= 0 else 'more'}"
+
+
 def _on_the_load(baseline: Baseline) -> Iterator[str]:
     if baseline.method == "none":
         yield (
             "There is no flow, load or outdoor temperature to adjust for, so a change of load "
             f"would pass for a saving. {_NAME_A_LOAD}"
+        )
+    if (by_flow := baseline.share_by_flow) is not None:
+        yield (
+            "The flow has changed in like weather, so the result depends on why. If the measure "
+            f"changed it, the pump uses {_less_or_more(baseline.share)}. If the load or the flow "
+            f"meter did, it uses {_less_or_more(by_flow)}. To settle that, name a load that the "
+            "measure cannot change with --load, or choose with --adjust-for temperature or flow."
         )
     if baseline.method not in ROLES:
         return
@@ -112,17 +129,10 @@ def _on_the_record(baseline: Baseline) -> Iterator[str]:
         yield f"Each side needs {FEWEST_ROWS} rows or more, and the baseline's pump must run."
     elif not sides.after.row_running.any():
         yield "The pump never runs in the reporting period. Check its meter, and the other pumps."
-    elif ROLES.get(baseline.method) != "flow":
-        stops = [
-            _longest_stop(hours) * (table is None or table.all())
-            for hours, table in zip(both, sides.timetables, strict=True)
-        ]
-        if max(stops) >= DAY and max(stops) > 3 * min(stops) and not sides.pairs:
-            yield (
-                f"The pump draws nothing for {duration(max(stops))} on end in the "
-                f"{_SIDES[np.argmax(stops)]}, by no timetable. An outage, a standby pump or a dead "
-                "meter would pass for a change. Choose periods that leave that stop out."
-            )
+    elif (stop := odd_stops(baseline)) and abs(stop.share) > max(
+        _SLIGHT, _MUCH * abs(baseline.share)
+    ):
+        yield f"{_on_stop(stop)} Choose periods that leave those hours out."
     old, new = (set(hours.slot % 24) for hours in both)
     if len(old ^ new) >= 3 and min(hours.span for hours in both) > 2 * DAY:
         yield (
@@ -131,18 +141,23 @@ def _on_the_record(baseline: Baseline) -> Iterator[str]:
         )
 
 
-def _longest_stop(hours: Hours) -> float:
-    stopped = hours.running == 0
-    return float(np.bincount(np.cumsum(~stopped), hours.seconds * stopped).max()) * hours.timed
+def _on_stop(stop: OddStops) -> str:
+    return (
+        f"The pump draws nothing for {duration(stop.seconds)} of the {_SIDES[stop.share > 0]} in "
+        f"which it usually runs. That makes {abs(100 * stop.share):.1f} points of the result. "
+        "A holiday, an outage, a standby pump or a meter that drops out would explain it."
+    )
 
 
 def _on_the_meters(baseline: Baseline) -> Iterator[str]:
     sides = baseline.sides
-    for side, hours in zip(_SIDES, (sides.before, sides.after), strict=True):
-        if (stuck := _power_stuck_for(hours)) > max(_NOTABLE * hours.seconds.sum(), 6 * HOUR):
+    for side, hours, stuck in zip(
+        _SIDES, (sides.before, sides.after), power_stuck_for(sides), strict=True
+    ):
+        if stuck > max(_NOTABLE * hours.seconds.sum(), 6 * HOUR):
             yield (
-                f"The power reading seems frozen for {duration(stuck)} of the {side}: it keeps one "
-                "value while the speed varies. Check the meter, or choose other periods."
+                f"The power reading seems frozen for {duration(stuck)} of the {side}: it keeps "
+                "one value while it should vary. Check the meter, or choose other periods."
             )
     if sides.before.rows.flow is not None and sides.after.rows.flow is not None:
         highest = top(np.concatenate([sides.before.rows.flow, sides.after.rows.flow]))
@@ -158,42 +173,34 @@ def _on_the_meters(baseline: Baseline) -> Iterator[str]:
             )
     if sides.pairs:
         return
-    if shift := flow_meter_shift(baseline):
-        witness, size = shift
-        yield (
-            f"The flow meter seems to have shifted: at the same {witness} the power is unchanged, "
-            f"and the flow reads {abs(size):.1%} {'higher' if size > 0 else 'lower'}. That alone "
-            "would give this difference. Check the meter. Or adjust for another load with --load."
-        )
+    if (shift := flow_meter_shift(baseline)) and shift.likely:
+        yield _on_flow_meter(shift)
     if abs(size := power_meter_shift(baseline)) >= _SUSPECT_METER:
         yield _on_power_meter(size)
     if sides.before.rows.power_source == "mixed" and abs(baseline.saved) < 0.1 * baseline.mean:
         yield "The kW came partly from a meter and partly from a drive, and those can disagree."
 
 
+def _on_flow_meter(shift: FlowShift) -> str:
+    return (
+        f"The flow meter {'seems to' if shift.likely else 'may'} have shifted: at the same "
+        f"{shift.witness} the power is unchanged, and the flow reads {abs(shift.size):.1%} "
+        f"{'higher' if shift.size > 0 else 'lower'}. That alone would give this difference. "
+        "Check the meter. Or adjust for another load with --load."
+    )
+
+
 def _on_power_meter(size: float) -> str:
     return (
-        f"At the same speed and flow, the power reads {abs(size):.0%} "
+        f"At the same speed and load, the power reads {abs(size):.0%} "
         f"{'higher' if size > 0 else 'lower'}. Only a change to the pump, the motor or the power "
         "meter can do that. Check the meter's phases and its current transformers."
     )
 
 
-def _power_stuck_for(hours: Hours) -> float:
-    """Return the seconds in which a running pump's power keeps one value while its speed varies."""
-    rows = hours.rows
-    if rows.speed is None or not hours.timed:
-        return 0.0
-    starts = np.flatnonzero(np.diff(rows.power, prepend=np.nan))
-    seconds = np.add.reduceat(rows.weight * hours.row_running, starts)
-    varied = np.fmin.reduceat(rows.speed, starts) < 0.9 * np.fmax.reduceat(rows.speed, starts)
-    return float(seconds[varied & (seconds >= 6 * HOUR)].sum())
-
-
 def _on_hidden_change(baseline: Baseline, unadjusted: float) -> Iterator[str]:
-    adjusted = baseline.saved / baseline.mean if baseline.mean > 0 else math.nan
+    adjusted = baseline.share
     if ROLES.get(baseline.method) == "flow" and abs(unadjusted - adjusted) > _NOTABLE:
-        way = "less" if unadjusted > 0 else "more"
         effect = "hides a change in energy"
         if (
             abs(unadjusted) < min(abs(adjusted), _NOTABLE)
@@ -201,12 +208,20 @@ def _on_hidden_change(baseline: Baseline, unadjusted: float) -> Iterator[str]:
         ):
             effect = "gives much of the difference"
         yield (
-            f"Adjusting for flow {effect}: unadjusted, the pump uses {abs(unadjusted):.1%} {way}. "
+            f"Adjusting for flow {effect}: unadjusted, the pump uses {_less_or_more(unadjusted)}. "
             "The adjustment is right if the load has changed, but not if the measure itself has "
             "changed the flow. To test that, name a load that it cannot change with --load."
         )
+    if (shift := flow_meter_shift(baseline)) and not (shift.likely or baseline.sides.pairs):
+        yield _on_flow_meter(shift)
     if _UNUSUAL_GAIN <= abs(size := power_meter_shift(baseline)) < _SUSPECT_METER:
         yield _on_power_meter(size)
+    if (
+        (stop := odd_stops(baseline))
+        and abs(stop.share) > _SLIGHT
+        and abs(stop.share) <= _MUCH * abs(adjusted)
+    ):
+        yield _on_stop(stop)
     if baseline.method == "constant":
         yield "The baseline's power is constant, so it is taken to be the same at any load."
 

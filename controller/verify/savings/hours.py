@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from config.schedule import DAY
 from config.units import JOULES_A_KWH
 from controller.hydraulics.losses import Array, Mask
+from controller.verify.models.screening import top
 from controller.verify.observations import Observations
 
 HOUR, HOURS_A_WEEK = 3600.0, 168
+_STANDBY, _STANDBY_AT_REST, _AT_REST = 0.035, 0.1, 0.02
 Index = NDArray[np.intp]
 MONDAY = 4 * DAY  # The first one after 1970 began.
 
@@ -24,7 +26,8 @@ class Hours:
     row is a step.
     """
 
-    def __init__(self, rows: Observations, running_above: float) -> None:
+    def __init__(self, rows: Observations, highest: float = 0.0) -> None:
+        """`highest` is the pump's power at full load, which tells standby from running."""
         self.timed = rows.time is not None
         self.row_time: Array
         if rows.time is None:
@@ -44,7 +47,7 @@ class Hours:
         """The same on the local clock, as if that were UTC."""
         self.seconds: Array = self.sum(np.ones(len(self.rows)))
         self.power = self.mean(self.rows.power)
-        self.row_running: Mask = self.rows.power > running_above
+        self.row_running: Mask = self.rows.power > highest * _standby_share(self.rows)
         self.running = self.mean(self.row_running.astype(float))
         """The share of each hour in which the pump runs."""
 
@@ -103,6 +106,18 @@ def hour_of_week(local: Array) -> Index:
 def month_of(local: Array) -> Index:
     """Number the months from January 1970."""
     return local.astype("datetime64[s]").astype("datetime64[M]").astype(np.intp)
+
+
+def _standby_share(rows: Observations) -> Array | float:
+    """Return the share of full power up to which each row counts as stopped.
+
+    A drive on standby can draw as much as a slow pump, so the flow or the speed has a say.
+    """
+    motion = rows.flow if rows.flow is not None else rows.speed
+    if motion is None or not (highest := top(motion)):
+        return _STANDBY
+    share = np.nan_to_num(motion / highest, nan=1.0)
+    return np.where(share < _AT_REST, _STANDBY_AT_REST, np.minimum(0.3 * share**3, _STANDBY))
 
 
 def _offsets(time: Array, zone: tzinfo) -> Array:

@@ -20,6 +20,7 @@ _ONE_DUTY = 0.1
 _WEEK = 6.5
 _CYCLING = 0.9
 _FLOW_MOVED = 0.03
+_AGREEMENT = 0.04
 _PACE_CHANGED = 0.1
 _EXPLAINS_WELL = 0.7
 
@@ -58,9 +59,14 @@ def _best(
         return next(iter(fallbacks), weather or by("none"))
     if _changed_pace(sides, flow):
         return by("volume")
-    if fallbacks and _flow_was_changed(sides, flow, weather):
-        return fallbacks[0]
     result = by("schedule" if timetable_changed(sides) else "flow")
+    if fallbacks and _flow_was_changed(sides, flow, weather):
+        other = fallbacks[0]
+        if sides.pairs or is_constant(sides) or not _serves(result):
+            return other
+        if abs(other.share - result.share) > _AGREEMENT:
+            other.share_by_flow = result.share
+            return other
     if _serves(result):
         return result
     on_demand = _cycles(sides.before) and sides.timetables[0] is None
@@ -167,10 +173,10 @@ def _flow_change_in_like_weather(weather: Baseline, flow: Load) -> float:
     for hours, values in zip(
         (weather.sides.before, weather.sides.after), (flow.before, flow.after), strict=True
     ):
-        known = ~np.isnan(values)
+        known = values > 0  # A stop is no change of flow.
         if not known.any():
             return 0.0
-        sides.append(Hours(replace(hours.rows, power=values)[known], 0.0))
+        sides.append(Hours(replace(hours.rows, power=values)[known]))
     temperature = load_of("temperature", *sides)
     result = Baseline(Sides(*sides), "temperature", temperature)
-    return -result.saved / result.mean if result.mean > 0 else 0.0
+    return -result.share

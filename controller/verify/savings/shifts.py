@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from config.schedule import DAY
 from controller.hydraulics.losses import Array
 from controller.verify.models.screening import screen
 from controller.verify.observations import Observations
-from controller.verify.savings.baseline import Baseline
+from controller.verify.savings.baseline import Baseline, Sides
+from controller.verify.savings.hours import HOUR, Hours
+from controller.verify.statistics import split
 
 _FEWEST_ROWS, _MOST_ROWS = 12, 20_000
 _LEAST_SHIFT = 0.01
-_SAME_POINT = _NOTABLE = 0.03
+_SAME_POINT = _NOTABLE = _VARYING = 0.03
 
 
 class _Change(NamedTuple):
@@ -20,10 +23,21 @@ class _Change(NamedTuple):
     overall: float
     low: float
     high: float
+    steps: tuple[float, float]
+    """The changes in the lower and the upper half, as shares of the mean of all."""
 
 
-def flow_meter_shift(baseline: Baseline) -> tuple[str, float] | None:
-    """Return a witness and the shift, if only the flow's reading has changed.
+class FlowShift(NamedTuple):
+    """By what share the flow reads higher, at the same speed or temperature: the `witness`."""
+
+    witness: str
+    size: float
+    likely: bool
+    """False if the flows read as they did. The load must then have fallen as the meter rose."""
+
+
+def flow_meter_shift(baseline: Baseline) -> FlowShift | None:
+    """Return the shift, if only the flow's reading has changed.
 
     A lower setpoint also gives more flow at the same speed. But it takes more power there, and it
     adds a larger share to a low flow than to a high one.
@@ -31,7 +45,7 @@ def flow_meter_shift(baseline: Baseline) -> tuple[str, float] | None:
     if baseline.method != "flow" or baseline.mean <= 0:
         return None
     before, after = _steady_rows(baseline)
-    saved = baseline.saved / baseline.mean
+    saved = baseline.share
     for witness in ("speed", "temperature"):
         flow, power = (_change(before, after, name, witness) for name in ("flow", "power"))
         if flow is None or power is None or before.flow is None or after.flow is None:
@@ -40,17 +54,52 @@ def flow_meter_shift(baseline: Baseline) -> tuple[str, float] | None:
         explains = abs(size) > _LEAST_SHIFT and size * saved > 0 and abs(saved) > _NOTABLE
         unchanged = abs(power.overall) < min(0.15 * abs(size) + 0.002, 0.25 * abs(saved))
         even = abs(flow.low - flow.high) < 0.5 * abs(size) + 0.005
-        # If the flows read as they did, the load would have had to fall just as the meter rose.
+        even |= abs(flow.steps[0] - flow.steps[1]) < 0.2 * abs(size) + 0.005  # Its zero has moved.
         moved = abs(after.mean(after.flow) / before.mean(before.flow) - 1) > 0.15 * abs(size)
-        return (witness, size) if explains and unchanged and even and moved else None
+        return FlowShift(witness, size, moved) if explains and unchanged and even else None
     return None
 
 
 def power_meter_shift(baseline: Baseline) -> float:
-    """Return by what share the power has changed at an unchanged speed and flow, or else 0."""
+    """Return by what share the power has changed at an unchanged speed and load, or else 0.
+
+    It is the largest of any third of the reporting period, as a meter can fail part of the way.
+    """
     before, after = _steady_rows(baseline)
-    flow, power = (_change(before, after, name, "speed") for name in ("flow", "power"))
-    return power.overall if flow and power and abs(flow.overall) < _SAME_POINT else 0.0
+    found = [0.0]
+    for third in split(len(after), 3):
+        later = after[third]
+        point = _change(before, later, "flow", "speed")
+        for load in ("load", "temperature") if before.flow is None else ():
+            point = point or _change(before, later, "speed", load)
+        power = _change(before, later, "power", "speed")
+        found += [power.overall] if point and power and abs(point.overall) < _SAME_POINT else []
+    return max(found, key=abs)
+
+
+def power_stuck_for(sides: Sides) -> tuple[float, float]:
+    """Return each side's seconds in which a running pump's power keeps one value, and should not.
+
+    It should vary if the speed or the flow does, or if it did throughout the baseline.
+    """
+    running = sides.before.rows.power[sides.before.row_running]
+    varied = len(running) > 0 and running.std() > _VARYING * running.mean()
+    return _stuck_for(sides.before, False), _stuck_for(sides.after, varied)
+
+
+def _stuck_for(hours: Hours, should_vary: bool) -> float:
+    rows = hours.rows
+    if not hours.timed:
+        return 0.0
+    starts = np.flatnonzero(np.diff(rows.power, prepend=np.nan))
+    seconds = np.add.reduceat(rows.weight * hours.row_running, starts)
+    stuck = (seconds >= 2 * DAY) & (should_vary and rows.speed is None and rows.flow is None)
+    for values, least in ((rows.speed, 0.9), (rows.flow, 0.75)):
+        if values is not None:
+            moving = np.where(values > 0, values, np.nan)
+            varies = np.fmin.reduceat(moving, starts) < least * np.fmax.reduceat(moving, starts)
+            stuck |= varies & (seconds >= 6 * HOUR)
+    return float(seconds[stuck].sum())
 
 
 def _steady_rows(baseline: Baseline) -> tuple[Observations, Observations]:
@@ -83,4 +132,8 @@ def _change(before: Observations, after: Observations, name: str, witness: str) 
     expected = np.polyval(curve, (later_x - low) / (high - low or 1))
     order = np.argsort(later_x, kind="stable")
     parts = order, order[: len(order) // 2], order[len(order) // 2 :]
-    return _Change(*(float(later_y[part].sum() / expected[part].sum() - 1) for part in parts))
+    overall, lower, upper = (
+        float(later_y[part].sum() / expected[part].sum() - 1) for part in parts
+    )
+    steps = [float((later_y - expected)[part].mean() / expected.mean()) for part in parts[1:]]
+    return _Change(overall, lower, upper, (steps[0], steps[1]))

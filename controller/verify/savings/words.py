@@ -142,7 +142,9 @@ class SavingsFindings:
         """Say what the interval allows for, and what it does not."""
         allowed = self.result.uncertainty
         origin = (
-            "as the baseline's own weeks show" if allowed.drift_measured else "as on real plants"
+            "from real plants and the baseline's own weeks"
+            if allowed.drift_measured
+            else "as on real plants"
         )
         parts = [
             f"a drift of {allowed.drift:.1%} from week to week, {origin}"

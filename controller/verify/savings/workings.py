@@ -11,7 +11,7 @@ from config.display import Display, figure
 from config.units import JOULES_A_KWH, Kind
 from controller.hydraulics.losses import Array
 from controller.verify.savings.baseline import ROLES, Baseline
-from controller.verify.savings.equation import Inputs
+from controller.verify.savings.equation import Equation, Inputs
 from controller.verify.savings.hours import HOUR, Hours, Index, sums
 from controller.verify.statistics import cv_rmse
 
@@ -21,9 +21,12 @@ _MOST_TABLE_ROWS = 62
 class Workings:
     """Lays out one baseline. `x` is its load, in `symbol`."""
 
-    def __init__(self, baseline: Baseline, display: Display) -> None:
-        self._baseline, self._equation = baseline, baseline.equation
-        self._terms, rows = baseline.equation.terms, baseline.sides.before.rows
+    def __init__(
+        self, baseline: Baseline, display: Display, equation: Equation | None = None
+    ) -> None:
+        """With `equation`, the formula and the table of T are that one's."""
+        self._baseline, self._equation = baseline, equation or baseline.equation
+        self._terms, rows = self._equation.terms, baseline.sides.before.rows
         self.role = ROLES.get(baseline.method)
         kinds = {"flow": Kind.FLOW, "load": rows.load_kind, "temperature": rows.temperature_kind}
         kind = kinds.get(self.role or "", Kind.NUMBER)
@@ -92,7 +95,7 @@ class Workings:
             " to ".join(map(figure, self.shown(np.array(ends)))) + f" {self.symbol}".rstrip()
             for ends in (self._terms.seen, self._terms.reach)
         )
-        return f"The baseline's x runs from {seen}. The equation is used from {used}."
+        return f"In the data, x runs from {seen}. The equation is used from {used}."
 
     def clock_table(self) -> list[list[str]]:
         """Return T in kW, with a heading row, and a row for each hour of the day."""

@@ -42,6 +42,9 @@ class Year(NamedTuple):
     role: str = ""
     covered: float = 1.0
     """The share of the year whose loads both periods have seen."""
+    baseline: Baseline | None = None
+    later: Equation | None = None
+    """The reporting period's equation, on the same load as that of `baseline`."""
 
     @property
     def supported(self) -> bool:
@@ -99,7 +102,16 @@ def typical_year(
     sides = _old_demands(baseline, old), Demands(new, after, later if follows_load(after) else None)
     worth = worth_of(tariff, year.local, year.seconds * YEAR / seconds, sides, saved)
     kwh = YEAR / JOULES_A_KWH
-    return Year(saved.times(kwh), mean * kwh, worth, path.name, method, 1 - year.overall(unseen))
+    return Year(
+        saved.times(kwh),
+        mean * kwh,
+        worth,
+        path.name,
+        method,
+        1 - year.overall(unseen),
+        baseline,
+        equations[1],
+    )
 
 
 def _read(result: Savings, path: Path) -> tuple[Method, Hours]:

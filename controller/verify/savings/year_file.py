@@ -50,7 +50,7 @@ def read_year(path: Path, role: str, data: Observations) -> Hours:
     rows = replace(rows, power=np.zeros(len(rows)))[~np.isnan(getattr(rows, role))]
     if (days := rows.weight.sum() / DAY) < _LEAST_DAYS:
         raise InputError(f"{path}: holds {days:.0f} days of readings. Name a file of a whole year.")
-    return Hours(rows, 0.0)
+    return Hours(rows)
 
 
 def _kind(rows: Observations, role: str) -> Kind:

@@ -58,6 +58,11 @@ def stopped_at_night(w):
     return on_a_timetable(w, 1, (w.clock >= 6) & (w.clock < 20))
 
 
+def drive_on_standby_at_night(w):
+    kw = driven(w.load)
+    return w.rows(kw, np.where(w.office, kw, 0.9), flow=FLOW * w.load * w.either(1, w.office))
+
+
 def stopped_at_weekends(w):
     return on_a_timetable(w, 1, w.day % 7 < 5)
 
@@ -99,7 +104,7 @@ def asleep_instead_of_dead_headed(w):
         (constant_by_timer, "constant"),
         (three_way_valves_removed, "constant"),
         (by_weather_alone, "temperature"),
-        (flow_lowered_by_the_measure, "temperature"),
+        (drive_on_standby_at_night, "schedule"),
         (stopped_at_night_by_weather, "temperature"),
         (stopped_at_night, "schedule"),
         (stopped_at_weekends, "schedule"),
@@ -160,6 +165,25 @@ def outage(w):
     return w.rows(driven(w.load), driven(w.load) * (abs(w.day - 22) > 1), temperature=w.kelvin)[0]
 
 
+def holiday(w):
+    kw = driven(w.load) * w.office
+    return w.rows(kw, kw * (w.day != 16), temperature=w.kelvin)[0]
+
+
+def flow_meter_zero_shifted(w):
+    return unchanged(w, flow=FLOW * (w.load + 0.1 * w.after), speed=speed_for(w.load))
+
+
+def power_frozen_with_only_weather(w):
+    return replace(power_frozen(w), speed=None, flow=None, temperature=w.kelvin)
+
+
+def phase_lost_late_with_no_flow(w):
+    kw = driven(w.load)
+    late = np.where(w.day > 20, 2 / 3, 1)
+    return w.rows(kw, kw * late, speed=speed_for(w.load), temperature=w.kelvin)[0]
+
+
 def phase_lost(w):
     kw = driven(w.load)
     return w.rows(kw, kw * 2 / 3, flow=FLOW * w.load, speed=speed_for(w.load))[0]
@@ -189,7 +213,13 @@ def flow_out_of_range(w):
         (second_pump_shares, '"P2 power" shows that a second pump'),
         (second_pump_takes_more, '"P2 power" shows that a second pump'),
         (unmetered_pump_takes_turns, "Water flows while this pump draws nothing"),
-        (outage, "draws nothing for 3 days on end"),
+        (outage, "draws nothing for 3 days of the reporting period"),
+        (holiday, "in which it usually runs"),
+        (lambda w: flow_lowered_by_the_measure(Weeks(1))[0], "the result depends on why"),
+        (flow_meter_zero_shifted, "flow meter seems to have shifted"),
+        (lambda w: replace(power_frozen(w), speed=None), "power reading seems frozen"),
+        (power_frozen_with_only_weather, "power reading seems frozen"),
+        (phase_lost_late_with_no_flow, "Check the meter's phases"),
         (phase_lost, "Check the meter's phases"),
         (power_frozen, "power reading seems frozen"),
         (flow_out_of_range, "--load"),
@@ -260,3 +290,18 @@ def test_a_moment_of_starting_in_the_baseline_is_no_guide_to_a_long_stop():
     rows.flow[0], rows.power[0], rows.weight[0] = 0.0, 150.0, 20.0
     result = weeks.compare(rows)
     assert result.baseline.power[stopped[weeks.after]] == pytest.approx(0)
+
+
+def test_a_holiday_is_no_saving_where_there_is_a_flow():
+    weeks = Weeks()
+    runs = weeks.office & (weeks.day != 16)
+    kw = driven(weeks.load) * runs
+    rows, _ = weeks.rows(kw, kw, flow=FLOW * weeks.load * runs, temperature=weeks.kelvin)
+    assert weeks.compare(rows).share.value == pytest.approx(0, abs=0.01)
+
+
+def test_a_flow_that_the_measure_lowered_is_claimed_once_the_weather_is_chosen():
+    weeks = Weeks()
+    rows, truth = flow_lowered_by_the_measure(weeks)
+    result = weeks.compare(rows, method="temperature")
+    assert (result.doubts, result.share.value) == ([], pytest.approx(truth, abs=0.01))
