@@ -16,7 +16,7 @@ from controller.verify.models.screening import with_good_power
 from controller.verify.observations import Observations
 from controller.verify.savings.baseline import Method
 from controller.verify.savings.estimate import savings
-from controller.verify.savings.periods import periods_of
+from controller.verify.savings.periods import Periods, by_strategy, periods_of
 from controller.verify.savings.words import SavingsFindings
 
 MODEL_HEADER = ("Model", "kWh", "CV(RMSE)", "NMBE", "Bias", "Basis")
@@ -44,7 +44,8 @@ class Findings:
     @cached_property
     def campaign(self) -> CampaignFindings | None:
         turns, tariff = self.comparison.observed.turns, self.project.tariff
-        return CampaignFindings(turns, tariff.price, tariff.currency) if turns else None
+        price = None if self.savings else tariff.price  # That gives the money, hour by hour.
+        return CampaignFindings(turns, price, tariff.currency) if turns else None
 
     @cached_property
     def counted(self) -> Observations:
@@ -135,7 +136,9 @@ class Findings:
     def on_data(self) -> list[str]:
         """Say where the kW came from, and what was noticed while reading."""
         rows = self.comparison.observed
-        source = ["This data is simulated."] * rows.simulated + [_SOURCES[rows.power_source]]
+        source = ["This data is simulated."] * rows.simulated
+        if rows.power_source != "unknown" or "power" not in self.project.instrument:
+            source.append(_SOURCES[rows.power_source])
         return source + rows.on_gaps() + list(self.comparison.rows.notes)
 
     def caveats(self) -> list[str]:
@@ -226,8 +229,7 @@ def findings_of(
         display = Display(system or site.settings.units, site.settings.density)
         price = site.options.price if tariff.price is None else tariff.price
         project = project.priced(price, tariff.currency or site.options.currency)
-    unasked = observed.turns and not (baseline or reporting)
-    periods = None if unasked else periods_of(with_good_power(observed), baseline, reporting)
+    periods = _periods(with_good_power(observed), baseline, reporting, project, method)
     if periods is None:
         _refuse_unused(project, method, observed)
         return Findings(result, None, project, display)
@@ -235,12 +237,33 @@ def findings_of(
     return Findings(result, saving, project, display)
 
 
+def _periods(
+    rows: Observations,
+    baseline: str | None,
+    reporting: str | None,
+    project: Project,
+    method: Method | None,
+) -> Periods | None:
+    """Pick the two sides. A campaign has its own analysis, unless more is asked than that gives."""
+    if not rows.turns:
+        return periods_of(rows, baseline, reporting)
+    first, *others = strategies = list(rows.turns[0].campaign.strategy)
+    if baseline in strategies or reporting in strategies:
+        return periods_of(by_strategy(rows), baseline or first, reporting)
+    if baseline or reporting:
+        return periods_of(rows, baseline, reporting)
+    hourly = project.year or project.tariff.rate or project.tariff.demand or method
+    if hourly and len(others) == 1 and len({turn.strategy for turn in rows.turns}) == 2:
+        return periods_of(by_strategy(rows), first, others[0])
+    return None
+
+
 def _refuse_unused(project: Project, method: Method | None, observed: Observations) -> None:
     if not (project.year or method):
         return
     remedy = "Name them with --baseline or --strategy."
     if observed.turns:
-        remedy = f"For a campaign, export the log, and give --strategy {observed.subject}.strategy."
+        remedy = "Name a strategy that has had whole periods with --reporting."
     what = "--adjust-for" if method else "A typical year"
     raise InputError(f"{observed.subject}: {what} needs two periods to compare. {remedy}")
 

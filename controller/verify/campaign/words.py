@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from config.display import duration, figure, money
+from config.display import duration, figure, grouped, money
 from config.options import YEAR
 from config.units import JOULES_A_KWH
 from controller.verify.campaign.estimate import (
@@ -109,10 +109,10 @@ class CampaignFindings:
             found.append(f"It also changes the flow itself, by {result.flow_change:+.0%}.")
         if result.proven:
             kwh = size * result.baseline_power * YEAR / JOULES_A_KWH
-            worth = (
-                "" if self.price is None else f", worth {money(kwh * self.price, self.currency)}"
-            )
-            found.append(f"A year of such days would make that {figure(kwh)} kWh{worth}.")
+            verb = "worth" if result.saving >= 0 else "which would cost"
+            amount = money(kwh * (self.price or 0.0), self.currency)
+            worth = "" if self.price is None else f", {verb} {amount}"
+            found.append(f"A year of such days would make that {grouped(kwh)} kWh {way}{worth}.")
         else:
             found.append("No difference is proven.")
         starved = [figure(self._sides()[side]["starved_hours"]) for side in (name, self.baseline)]

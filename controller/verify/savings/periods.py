@@ -1,5 +1,6 @@
 """Picks the baseline and the reporting rows, by a strategy's name or by dates."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from config.errors import InputError
 from controller.hydraulics.losses import Mask
 from controller.verify.choices import some_of
-from controller.verify.observations import Observations
+from controller.verify.observations import Observations, Period
 
 
 class Periods(NamedTuple):
@@ -46,6 +47,22 @@ def periods_of(rows: Observations, baseline: str | None, reporting: str | None) 
     first = baseline if baseline and baseline in known else "baseline"
     second = reporting if reporting and reporting in known else "reporting"
     return Periods(rows[before], rows[after], (first, second))
+
+
+def by_strategy(rows: Observations) -> Observations:
+    """Return the rows of a campaign's counted periods, each named by its strategy."""
+    assert rows.time is not None and rows.turns, "a campaign comes from a log"
+    campaign, counted = rows.turns[0].campaign, {turn.period for turn in rows.turns}
+    names, step = list(campaign.strategy), min(60.0, campaign.period / 20)
+    steps, place = np.unique(rows.time // step, return_inverse=True)
+    turns = (campaign.turn(datetime.fromtimestamp((n + 0.5) * step, rows.zone)) for n in steps)
+    numbers = [
+        names.index(turn.strategy) if turn and turn.period in counted and not turn.settling else -1
+        for turn in turns
+    ]
+    period = np.array(numbers, np.intp)[place]
+    periods = [Period(name, rows.model) for name in names]
+    return replace(rows, period=period, periods=periods)[period >= 0]
 
 
 def _select(rows: Observations, text: str, flag: str) -> Mask:

@@ -152,7 +152,10 @@ class SavingsFindings:
             else words
             for name, words in SOURCES_OF_ERROR.items()
             if name in allowed.errors
-            and allowed.errors[name].error > 0.001 * self.result.baseline.mean
+            and (
+                name != "extrapolation"
+                or allowed.errors[name].error > 0.001 * self.result.baseline.mean
+            )
         ] or [SOURCES_OF_ERROR["scatter"]]
         listed = " and for ".join(
             filter(None, (", for ".join(parts[:-1]) + "," * (len(parts) > 1), parts[-1]))

@@ -67,6 +67,12 @@ def test_a_rehearsed_campaign_is_logged_and_judged_by_its_periods(pumpd, tmp_pat
     assert sides["fixed"]["starved_hours"] == 0
     assert "The campaign" in (tmp_path / "report.html").read_text()
     assert json.loads(pumpd("replay", log, "--json").out)["differing"] == 0
+    # A tariff by the hour needs the hourly analysis, of the same periods without their settling.
+    (project := tmp_path / "project.toml").write_text("[tariff]\nprice = 0\nrate = [{ price = 2 }]")
+    hourly = json.loads(pumpd("compare", log, "--json", "--project", project).out)["savings"]
+    assert (hourly["reporting"], hourly["alternating"]) == ("reset", True)
+    assert hourly["reporting_kwh"] == pytest.approx(3.75 * sides["reset"]["mean_kw"], rel=0.01)
+    assert hourly["saved_money"] == pytest.approx(2 * hourly["saved_kwh"])
     # A long log is averaged in the database, to the same totals.
     monkeypatch.setattr(from_log, "MOST_ROWS", 100)
     monkeypatch.setattr(from_log, "BLOCKS", 400)
