@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/pumpd demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 import asyncio
 import csv
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,12 @@ from controller.control.bugs import Bugs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from going through every library and test again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20)
 
 
 @pytest.fixture(scope="session")

@@ -38,8 +38,8 @@ class Interval(NamedTuple):
     def minus(self, other: "Interval") -> "Interval":
         """Subtract an independent estimate. The degrees of freedom are Satterthwaite's."""
         variance = self.error**2 + other.error**2
-        spread = self.error**4 / self.freedom + other.error**4 / other.freedom
-        freedom = variance**2 / spread if spread else self.freedom
+        spread = sum(each.error**4 / max(each.freedom, 1) for each in (self, other))
+        freedom = variance**2 / spread if spread else max(self.freedom, 1)
         return Interval(self.value - other.value, math.sqrt(variance), freedom)
 
 

@@ -53,7 +53,7 @@ class Terms:
         return cls(shape, tuple(bends), (low, high), (low - below, high + above))
 
     def covers(self, load: Array) -> Mask:
-        inside = (load >= self.reach[0]) & (load <= self.reach[1])
+        inside = (load >= self.reach[0]) & (load <= self.reach[1]) & np.isfinite(load)
         return np.asarray(inside | (load == 0) if self.shape == "flow" else inside)
 
     def beyond(self, load: Array) -> Array:
@@ -93,7 +93,7 @@ class Inputs(NamedTuple):
     @classmethod
     def of(cls, hours: Hours, terms: Terms, load: Array) -> "Inputs":
         load = np.where(terms.covers(load), load, np.nan)
-        unknown = 0 * load
+        unknown = np.where(np.isnan(load), np.nan, 0.0)
         table = np.array([hours.mean(term) for term in terms(load)]).T
         power = hours.mean(hours.rows.power + unknown)
         return cls(np.nan_to_num(table), hours.slot, hours.sum(1 + unknown), np.nan_to_num(power))

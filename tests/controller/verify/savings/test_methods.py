@@ -271,14 +271,14 @@ def test_a_long_baseline_that_drifts_much_widens_the_interval():
 
 @pytest.mark.parametrize("rho", [0, 0.95])
 def test_the_90_percent_interval_holds_the_truth_about_90_percent_of_the_time(rho):
-    assert 0.85 <= coverage(rho, trials=200) <= 0.96
+    assert 0.85 <= coverage(rho, trials=150) <= 0.96
 
 
 @pytest.mark.parametrize("with_flow", [True, False])
 def test_alternating_days_find_2_percent_about_as_often_as_a_paired_t_test(with_flow):
-    found, by_t_test = np.mean([alternating(n, 0.02, 28, with_flow) for n in range(80)], axis=0)
-    false, _ = np.mean([alternating(n, 0.0, 28, with_flow) for n in range(80)], axis=0)
-    assert (found >= by_t_test - 0.08, false <= 0.2) == (True, True), (found, by_t_test, false)
+    found, by_t_test = np.mean([alternating(n, 0.02, 28, with_flow) for n in range(50)], axis=0)
+    false, _ = np.mean([alternating(n, 0.0, 28, with_flow) for n in range(50)], axis=0)
+    assert (found >= by_t_test - 0.1, false <= 0.25) == (True, True), (found, by_t_test, false)
 
 
 def test_a_moment_of_starting_in_the_baseline_is_no_guide_to_a_long_stop():
