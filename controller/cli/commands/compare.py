@@ -85,7 +85,8 @@ def compare(
     from drivers.catalogue import load_site
 
     if html:
-        from controller.verify.report.page import check_destination, write_report
+        from controller.verify.report.html_file import check_destination
+        from controller.verify.report.page import write_report
 
         check_destination(html)
     project = read_project(project_file) if project_file else Project()

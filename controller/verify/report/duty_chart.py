@@ -6,14 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
-from config.errors import InputError
 from config.units import Kind
 from controller.hydraulics.losses import Array
 from controller.hydraulics.models import LoopModel
 from controller.hydraulics.prediction import OperatingPoint
+from controller.verify.report.html_file import write_page
 
 _GREY, _DARK, _BLUE, _ORANGE = "#80868b", "#202124", "#0072b2", "#d55e00"
 _STEPS = 120
@@ -35,29 +33,14 @@ def write_duty_chart(
     model: LoopModel, points: Sequence[OperatingPoint], words: Words, path: Path
 ) -> None:
     """Write one file that needs no network. Refuse to put it over a file that is no web page."""
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--html: {path} exists and is no web page. Name a new .html file.")
-    templates = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     site, pumps = model.site.settings.name, ", ".join(model.loop.duty_pumps)
-    page = templates.get_template("duty_chart.html").render(
+    write_page(
+        path,
+        "duty_chart.html",
         title=f"{site}: {pumps}" if site else pumps,
         figure=_Chart(model, points).figure(),
         words=words,
-        plotly=get_plotlyjs(),
     )
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(
-            f"--html: {path} cannot be written: {error.strerror}. Name a file in a folder that "
-            "you can write to."
-        ) from None
 
 
 class _Chart:
