@@ -37,6 +37,8 @@ class Findings:
     """A comparison and any saving, with the sentences and tables that describe them."""
 
     comparison: Comparison
+    counted: Observations
+    """Every row with a good power reading, stopped or not."""
     savings: SavingsFindings | None
     project: Project
     display: Display
@@ -46,11 +48,6 @@ class Findings:
         turns, tariff = self.comparison.observed.turns, self.project.tariff
         price = None if self.savings else tariff.price  # That gives the money, hour by hour.
         return CampaignFindings(turns, price, tariff.currency) if turns else None
-
-    @cached_property
-    def counted(self) -> Observations:
-        """Every row with a good power reading, stopped or not."""
-        return with_good_power(self.comparison.observed)
 
     @property
     def total_kwh(self) -> float:
@@ -229,12 +226,13 @@ def findings_of(
         display = Display(system or site.settings.units, site.settings.density)
         price = site.options.price if tariff.price is None else tariff.price
         project = project.priced(price, tariff.currency or site.options.currency)
-    periods = _periods(with_good_power(observed), baseline, reporting, project, method)
+    counted = with_good_power(observed)
+    periods = _periods(counted, baseline, reporting, project, method)
     if periods is None:
         _refuse_unused(project, method, observed)
-        return Findings(result, None, project, display)
+        return Findings(result, counted, None, project, display)
     saving = SavingsFindings.of(savings(*periods, method, project.instrument), project)
-    return Findings(result, saving, project, display)
+    return Findings(result, counted, saving, project, display)
 
 
 def _periods(

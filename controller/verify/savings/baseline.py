@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from controller.hydraulics.losses import Array
+from controller.verify.models.screening import screen
+from controller.verify.observations import Observations
 from controller.verify.savings import blocks, clock
 from controller.verify.savings.equation import Equation, Inputs, Shape, fit
 from controller.verify.savings.hours import Hours, Index
@@ -29,6 +31,7 @@ _SHAPES: dict[Method, Shape] = {
     "load": "load",
     "temperature": "load",
 }
+_MOST_ROWS = 20_000
 MOVED = 0.1
 """An hour's place in the timetable has changed if its share of running has, by this much."""
 
@@ -49,6 +52,12 @@ class Sides:
     def timetables(self) -> tuple[Array | None, Array | None]:
         return clock.timetable(self.before), clock.timetable(self.after)
 
+    @cached_property
+    def steady_rows(self) -> tuple[Observations, Observations]:
+        """Each side's rows of steady running, thinned evenly if there are many."""
+        before, after = screen(self.before.rows), screen(self.after.rows)
+        return before[:: len(before) // _MOST_ROWS + 1], after[:: len(after) // _MOST_ROWS + 1]
+
 
 class Baseline:
     """One method's equation, and what it gives for the reporting hours.
@@ -65,10 +74,10 @@ class Baseline:
         self.equation = self.fit(0)
         self.fitted = Inputs.of(before, self.equation.terms, self.load.before)
         self.inputs = inputs = Inputs.of(after, self.equation.terms, self.load.after)
-        self.by_equation = self.equation(inputs)
-        self.corrections = self._corrections(self.by_equation)
+        by_equation = self.equation(inputs)
+        self.corrections = self._corrections(by_equation)
         """What the timetable, or the day's pattern, adds to the equation's power."""
-        known = self.by_equation + self.corrections
+        known = by_equation + self.corrections
         measured, drawn = after.seconds * after.power, inputs.seconds * inputs.power
         ratio = inputs.seconds @ known / drawn.sum() if drawn.sum() > 0 else 1.0
         self.pro_rata = ratio * (measured - drawn) / after.seconds
@@ -131,8 +140,7 @@ class Baseline:
         """
         before, after, (old, new) = self.sides.before, self.sides.after, self.sides.timetables
         assert old is not None and new is not None, "both sides keep to a timetable"
-        grouping = (clock.clocks_for(before) or [clock.DAILY])[:2][-1]
-        usual = np.nan_to_num(clock.pattern(before, before.power, grouping))[after.slot]
+        usual = clock.usual_week(before, before.power)[after.slot]
         old, new = old[after.slot], new[after.slot]
         both = self.inputs.seconds * (np.abs(old - new) <= MOVED) * (after.running > 0.9)
         scale = both @ power / (both @ usual) if both @ usual > 0 else 1.0

@@ -47,6 +47,12 @@ def pattern(hours: Hours, values: Array, clock: Clock) -> Array:
     return np.where(np.isnan(means), hours.by(hours.slot % 24, values, 24)[week % 24], means)
 
 
+def usual_week(hours: Hours, values: Array) -> Array:
+    """Return `pattern` with the weekend apart, if there are the days for it. Unseen hours are 0."""
+    clock = WORKING_WEEK if WORKING_WEEK in clocks_for(hours) else DAILY
+    return np.nan_to_num(pattern(hours, values, clock))
+
+
 def timetable(hours: Hours) -> Array | None:
     """Return the share of each hour of the week in which the pump runs, if it keeps to one.
 

@@ -6,13 +6,12 @@ import numpy as np
 
 from config.schedule import DAY
 from controller.hydraulics.losses import Array
-from controller.verify.models.screening import screen
 from controller.verify.observations import Observations
 from controller.verify.savings.baseline import Baseline, Sides
 from controller.verify.savings.hours import HOUR, Hours
 from controller.verify.statistics import split
 
-_FEWEST_ROWS, _MOST_ROWS = 12, 20_000
+_FEWEST_ROWS = 12
 _LEAST_SHIFT = 0.01
 _SAME_POINT = _NOTABLE = _VARYING = 0.03
 
@@ -44,7 +43,7 @@ def flow_meter_shift(baseline: Baseline) -> FlowShift | None:
     """
     if baseline.method != "flow" or baseline.mean <= 0:
         return None
-    before, after = _steady_rows(baseline)
+    before, after = baseline.sides.steady_rows
     saved = baseline.share
     for witness in ("speed", "temperature"):
         flow, power = (_change(before, after, name, witness) for name in ("flow", "power"))
@@ -65,7 +64,7 @@ def power_meter_shift(baseline: Baseline) -> float:
 
     It is the largest of any third of the reporting period, as a meter can fail part of the way.
     """
-    before, after = _steady_rows(baseline)
+    before, after = baseline.sides.steady_rows
     found = [0.0]
     for third in split(len(after), 3):
         later = after[third]
@@ -100,11 +99,6 @@ def _stuck_for(hours: Hours, should_vary: bool) -> float:
             varies = np.fmin.reduceat(moving, starts) < least * np.fmax.reduceat(moving, starts)
             stuck |= varies & (seconds >= 6 * HOUR)
     return float(seconds[stuck].sum())
-
-
-def _steady_rows(baseline: Baseline) -> tuple[Observations, Observations]:
-    before, after = (screen(hours.rows) for hours in (baseline.sides.before, baseline.sides.after))
-    return before[:: len(before) // _MOST_ROWS + 1], after[:: len(after) // _MOST_ROWS + 1]
 
 
 def _change(before: Observations, after: Observations, name: str, witness: str) -> _Change | None:

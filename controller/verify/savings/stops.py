@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.hydraulics.losses import Array
 from controller.verify.savings.baseline import ROLES, Baseline
-from controller.verify.savings.clock import DAILY, clocks_for, pattern, timetable
+from controller.verify.savings.clock import usual_week
 from controller.verify.savings.hours import Hours
 
 _OFTEN, _SAME_DAY = 0.2, 0.02
@@ -24,19 +25,19 @@ def odd_stops(baseline: Baseline) -> OddStops | None:
         return None
     if _on_demand(sides.before):
         return None
-    (old, old_share), (new, new_share) = _odd(sides.before), _odd(sides.after)
+    old, old_share = _odd(sides.before, sides.timetables[0])
+    new, new_share = _odd(sides.after, sides.timetables[1])
     # The stopped hours would have drawn what the others did.
     share = (1 - baseline.share) * (1 - old_share) / max(1 - new_share, 1e-3) - (1 - baseline.share)
     return OddStops(new if share > 0 else old, share)
 
 
-def _odd(hours: Hours) -> tuple[float, float]:
+def _odd(hours: Hours, timetable: Array | None) -> tuple[float, float]:
     """Return how long it is stopped in the hours in which it often runs, and as a share of them."""
-    if (table := timetable(hours)) is not None and not table.all():
-        expected = table[hours.slot] >= 0.5
+    if timetable is not None and not timetable.all():
+        expected = timetable[hours.slot] >= 0.5
     else:
-        usual = np.nan_to_num(pattern(hours, hours.running, (clocks_for(hours) or [DAILY])[:2][-1]))
-        expected = usual[hours.slot] > _OFTEN
+        expected = usual_week(hours, hours.running)[hours.slot] > _OFTEN
     stopped = float(hours.seconds @ (expected & (hours.running == 0)))
     return stopped, stopped / max(float(hours.seconds @ expected), 1.0)
 
