@@ -14,6 +14,7 @@ from controller.hydraulics.prediction import OperatingPoint
 from controller.verify.report.html_file import write_page
 
 _GREY, _DARK, _BLUE, _ORANGE = "#80868b", "#202124", "#0072b2", "#d55e00"
+_HEIGHT = 460
 _STEPS = 120
 _MARGIN = 1.15
 
@@ -63,7 +64,8 @@ class _Chart:
             trace.update(legendgroup=trace["name"], showlegend=trace["name"] not in named)
             named.add(trace["name"])
         axes = {"xaxis": self._axis("Flow", Kind.FLOW), "yaxis": self._axis("Head", Kind.HEAD)}
-        return {"data": traces, "layout": {**axes, "annotations": self._labels()}}
+        layout = {**axes, "height": _HEIGHT, "annotations": self._labels()}
+        return {"data": traces, "layout": layout}
 
     def _pump(self, speed: float) -> list[_Trace]:
         """Return the pumps' curve at `speed`, dotted where it is beyond their data."""

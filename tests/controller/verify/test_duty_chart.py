@@ -15,7 +15,7 @@ def test_the_chart_is_one_file_with_each_point_on_both_curves(pumpd, tmp_path):
     assert "&lt;b&gt;East" in page and "overloads its motor" in page
     assert "default-src 'none'" in page and "src=" not in page
 
-    traces = json.loads(re.search('id="figure">(.*)</script>', page)[1])["data"]
+    traces = json.loads(re.search('id="curves-data">(.*)</script>', page)[1])["data"]
     marks = {t["name"]: len(t["x"]) for t in traces if t["mode"] == "markers"}
     assert marks == {"operating point": 1, "out of reach": 1, "beyond the motor": 1}
     # The study's table A has 40 ft at 650 gpm.
