@@ -53,7 +53,7 @@ def compare(
         str | None, typer.Option(metavar="NAME", help="The column that names each row's strategy.")
     ] = None,
     load: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What to adjust savings for. Default: flow.")
+        str | None, typer.Option(metavar="NAME", help="The column of a load to adjust savings for.")
     ] = None,
     adjust_for: Annotated[
         Literal["flow", "volume", "load", "temperature", "time"] | None,
