@@ -2,6 +2,7 @@
 
 import math
 import re
+import socket
 from collections.abc import Callable
 from ipaddress import IPv4Address, ip_address
 from typing import Annotated, Any, NamedTuple
@@ -110,18 +111,25 @@ class Endpoint(NamedTuple):
 
 
 def is_host(text: str) -> bool:
-    """Return whether `text` can be an IP address or a host's name."""
+    """Return whether `text` can be an IP address or a host's name.
+
+    The system also takes short and padded numbers, such as "127.1", so they count.
+    """
     try:
-        if ":" in text or re.fullmatch(r"[\d.]+", text):
+        if ":" in text:
             return bool(ip_address(text))
+        if re.fullmatch(r"[\d.]+", text):
+            return bool(socket.inet_aton(text))
         return bool(re.fullmatch(r"[\w.-]+", text) and text.encode("idna"))
-    except ValueError:
+    except (ValueError, OSError):
         return False
 
 
-def _endpoint(text: Any, port: int = 502) -> Endpoint:
+def _endpoint(text: Any, info: ValidationInfo, port: int = 502) -> Endpoint:
+    """Parse a host and port. A stored site keeps even an impossible host: its log must open."""
     match = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+))(?::(\d{1,5}))?", str(text).strip())
-    sound = isinstance(text, str) and match and is_host(match[1] or match[2])
+    stored = info.context and info.context.stored
+    sound = isinstance(text, str) and match and (stored or is_host(match[1] or match[2]))
     if not (match and sound and 0 < int(match[3] or port) < 65536):
         raise ValueError(
             f'"{text}" is not a host and port. Write, for example, "127.0.0.1:{port}".'
@@ -129,14 +137,14 @@ def _endpoint(text: Any, port: int = 502) -> Endpoint:
     return Endpoint(match[1] or match[2], int(match[3] or port))
 
 
-def _listening(text: Any) -> Endpoint:
+def _listening(text: Any, info: ValidationInfo) -> Endpoint:
     """Parse an address to listen at. A port alone is on loopback."""
     alone = re.fullmatch(r":?(\d+)", str(text).strip())
-    return _endpoint(f"127.0.0.1:{alone[1]}" if alone else text, 8080)
+    return _endpoint(f"127.0.0.1:{alone[1]}" if alone else text, info, 8080)
 
 
-def _bacnet_address(text: Any) -> Endpoint:
-    endpoint = _endpoint(text, 47808)
+def _bacnet_address(text: Any, info: ValidationInfo) -> Endpoint:
+    endpoint = _endpoint(text, info, 47808)
     try:
         IPv4Address(endpoint.host)
     except ValueError:

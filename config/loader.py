@@ -44,10 +44,10 @@ def read_site(path: Path, built_in: Mapping[str, Path], text: str | None = None)
 
 def restore_site(source: Source, path: Path) -> Site:
     """The site that `source` was taken from, without touching the disk."""
-    return _build(source.text, path, source.attachments.__getitem__)
+    return _build(source.text, path, source.attachments.__getitem__, stored=True)
 
 
-def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
+def _build(text: str, path: Path, fetch: Callable[[str], str], stored: bool = False) -> Site:
     data = parse_toml(text, str(path))
     faults = FileFaults(str(path))
     attachments = Attachments(fetch)
@@ -68,7 +68,7 @@ def _build(text: str, path: Path, fetch: Callable[[str], str]) -> Site:
         if name and isinstance(name, str) and profile(name, f"{key}.profile") is not BAD:
             _expand_likes(device, key, attachments.typed_points(name), faults)
     density = _density(data)
-    file = validate(SiteFile, data, faults, density)
+    file = validate(SiteFile, data, faults, density, stored)
     devices: Any = BAD
     with rule():
         devices = {

@@ -65,6 +65,8 @@ class Context:
 
     density: float = WATER_DENSITY
     salvaging: bool = False
+    stored: bool = False
+    """Whether the text comes from a log, or from a running daemon."""
 
 
 @dataclass
@@ -127,10 +129,12 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def validate(model: type[T], data: dict[str, Any], faults: FileFaults, density: float) -> T:
+def validate(
+    model: type[T], data: dict[str, Any], faults: FileFaults, density: float, stored: bool = False
+) -> T:
     """`data` as a `model`. If that adds faults, the result is fit only for running rules on."""
     try:
-        return model.model_validate(data, context=Context(density))
+        return model.model_validate(data, context=Context(density, stored=stored))
     except ValidationError as error:
         for key, message in _worded(model, error.errors(include_url=False)[: 3 * MOST_FAULTS]):
             faults.add(key, message)

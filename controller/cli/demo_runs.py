@@ -9,7 +9,6 @@ import shlex
 import socket
 import time
 from contextlib import suppress
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -18,7 +17,6 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from config.display import figure
 from config.errors import InputError
-from config.loader import restore_site
 from config.site import Site
 from controller.cli.comparison_text import print_findings
 from controller.cli.output import print_table, say
@@ -88,9 +86,8 @@ def in_real_time(folder: Path, example: str, duration: float, listen: str | None
     path, address = _prepare(folder, example).path, json.dumps(listen or _free_port())
 
     def load() -> Site:
-        source = load_site(path).source
-        text = source.text.replace("[web]", f"[web]\nlisten = {address}")
-        return restore_site(replace(source, text=text), path)
+        text = load_site(path).source.text
+        return load_site(path, text.replace("[web]", f"[web]\nlisten = {address}"))
 
     site = load()
     secret = folder / str(site.web.secret_file)

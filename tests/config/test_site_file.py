@@ -1,5 +1,6 @@
 import codecs
 import tomllib
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -138,3 +139,16 @@ def test_no_value_anywhere_can_crash_the_loader(tmp_path_factory, data):
         assert site_of(tmp_path_factory.getbasetemp(), text).pumps is not None
     except InputError as error:
         assert all("site.toml: " in line for line in error.args)
+
+
+@pytest.mark.parametrize("host", ["192.168.001.010", "127.1", "2130706433"])
+def test_a_numeric_host_that_the_system_takes_is_a_host(tmp_path, host):
+    site = site_of(tmp_path, SITE.replace("127.0.0.1", host))
+    assert site.buses["plant"].tcp == (host, 5020)
+
+
+def test_an_impossible_host_is_refused_in_a_file_and_still_opens_from_a_log(tmp_path):
+    site, text = site_of(tmp_path), SITE.replace("127.0.0.1", "10.0.0.256")
+    assert restore_site(replace(site.source, text=text), site.path).buses["plant"].tcp
+    with pytest.raises(InputError, match="not a host"):
+        site_of(tmp_path, text)
