@@ -1,19 +1,21 @@
-"""The `[web]` and `[modbus_server]` tables: how others reach a running pumpd."""
+"""The `[web]` table and the servers' tables: how others reach a running pumpd."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
+from pydantic import Field
+
 from config.errors import InputError
-from config.fields import Listening, PathText, example, quantity
+from config.fields import BacnetAddress, Listening, Name, PathText, example, quantity
 from config.schema import Table
 from config.text import decode, read_bytes
 from config.units import Kind
 
 SHORTEST_SECRET = 8
-SERVER_REQUESTS = "modbus_server"
-"""Stands for the count that is written to the server, in place of a reset's `requests` point."""
+SERVERS = ("modbus_server", "bacnet_server")
+"""As a reset's `requests`, each stands for the count that is written to that server."""
 Remote = Literal["enable", "requests", "setpoint"]
 
 
@@ -69,8 +71,9 @@ def _is_missing(file: Path) -> bool:
         return False
 
 
-class ModbusServerKeys(Table):
-    listen: Annotated[Listening, example('"127.0.0.1:5502"')]
+class ServerKeys(Table):
+    """What the Modbus server and the BACnet device have in common."""
+
     writable: tuple[Remote, ...] = ()
     writers: tuple[str, ...] = ()
     expire: Annotated[
@@ -78,3 +81,16 @@ class ModbusServerKeys(Table):
     ] = 300.0
     loops: tuple[str, ...] | None = None
     pumps: tuple[str, ...] | None = None
+
+
+class ModbusServerKeys(ServerKeys):
+    listen: Annotated[Listening, example('"127.0.0.1:5502"')]
+
+
+class BacnetServerKeys(ServerKeys):
+    """`prefix` is the length of the network's mask. Without it, no broadcast is heard."""
+
+    listen: Annotated[BacnetAddress, example('"10.0.0.5:47808"')]
+    instance: Annotated[int, Field(strict=True, ge=0, le=4194301), example("260001")]
+    name: Name | None = None
+    prefix: Annotated[int, Field(strict=True, ge=8, le=32)] = 32

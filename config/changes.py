@@ -8,7 +8,8 @@ from config.site import Site
 # These fix what is open, which devices are commanded, or what a stored number means.
 _SETTINGS = ("mode", "database", "cycle", "density")
 _OF_PUMPS = ("drive", "starter", "rated_speed", "rated_frequency")
-_OF_LOOPS = ("pumps", "duty", "arrangement")
+_OF_THE_DEVICE = ("listen", "instance", "prefix")
+_OF_LOOPS = ("pumps", "duty", "arrangement", "supervise")
 
 
 def needing_restart(old: Site, new: Site) -> list[str]:
@@ -27,6 +28,7 @@ def needing_restart(old: Site, new: Site) -> list[str]:
     found += _tables("loop", old.loops, new.loops, _OF_LOOPS)
     found += _keys("web", old.web, new.web, ("listen",))
     found += _keys("modbus_server", old.modbus_server, new.modbus_server, ("listen",))
+    found += _keys("bacnet_server", old.bacnet_server, new.bacnet_server, _OF_THE_DEVICE)
     return found
 
 

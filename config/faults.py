@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from config.fields import Delay, Period, Share, Word, example, quantity
+from config.fields import Delay, Period, Pressure, Share, Word, example, quantity
 from config.schema import Table
 from config.units import Kind
 
@@ -49,6 +49,8 @@ FaultKind = Literal[
     "drops_long",
     "ignores_object",
     "no_flags",
+    "operator",
+    "ignores_setpoint",
 ]
 TARGETS = {
     **dict.fromkeys(
@@ -62,6 +64,7 @@ TARGETS = {
     **dict.fromkeys(("no_start", "dry", "drag", "shut_valve"), "pump"),
     **dict.fromkeys(("blocked", "burst", "low_suction", "valves_shut"), "loop"),
     **dict.fromkeys(("undersized", "left_open", "hunting", "stuck", "short_feedback"), "valve"),
+    **dict.fromkeys(("operator", "ignores_setpoint"), "supervised loop"),
 }
 
 
@@ -76,5 +79,6 @@ class Fault(Table):
     delay: Period | None = None
     code: Word | None = None
     speed: Share = 0.8
+    setpoint: Pressure | None = None
     size: Share = 0.3
     rate: Annotated[float, quantity(Kind.RATE)] = 0.1 / 3600

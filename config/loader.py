@@ -88,6 +88,7 @@ def _build(text: str, path: Path, fetch: Callable[[str], str], stored: bool = Fa
         file.options,
         file.web,
         file.modbus_server,
+        file.bacnet_server,
         file.campaign,
     )
     check_counts(site)

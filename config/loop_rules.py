@@ -2,7 +2,7 @@
 
 from operator import attrgetter
 
-from config.access import SERVER_REQUESTS
+from config.access import SERVERS
 from config.campaign import Campaign, Strategy
 from config.diagnosable import lacks_for
 from config.loops import AIMS, Loop
@@ -13,6 +13,7 @@ from config.schema import FileFaults, rule
 from config.site import Site
 from config.units import SPEED_KINDS, Kind, Quantity
 
+_STRATEGY_RANGE = "25 to 150 % of the loop's, and within reach"
 _OF_A_LOAD = {
     "valve": [Kind.RATIO],
     "in_use": [Kind.NUMBER, *SPEED_KINDS],
@@ -38,7 +39,7 @@ def _check_loop_names(site: Site, loop: Loop, key: str, faults: FileFaults) -> N
     if loop.reset:
         for name in ("requests", "hold"):
             point = getattr(loop.reset, name)
-            if (name, point) != ("requests", SERVER_REQUESTS):
+            if not (name == "requests" and point in SERVERS):
                 check_point_name(site, point, [Kind.NUMBER], f"{key}.reset.{name}", faults)
         for valve in loop.reset.valves:
             check_point_name(site, valve, [Kind.RATIO], f"{key}.reset.valves", faults)
@@ -164,6 +165,8 @@ def check_campaign(site: Site, campaign: Campaign, faults: FileFaults) -> None:
         return
     name = campaign.loop or next(iter(site.loops))
     if exists(name, "loop", site.loops, "campaign.loop", faults):
+        if site.supervises and name not in site.supervised:
+            faults.add("campaign.loop", f"is not supervised. Add a [loop.{name}.supervise] table.")
         for label, strategy in campaign.strategy.items():
             _check_strategy(site, site.loops[name], strategy, f"campaign.strategy.{label}", faults)
 
@@ -175,7 +178,10 @@ def _check_strategy(
         return
     limits = site.setpoint_range(loop) if loop.setpoint else None
     if strategy.setpoint and not (limits and limits[0] <= strategy.setpoint <= limits[1]):
-        faults.add(f"{key}.setpoint", "must be from 25 to 150 % of the loop's, and within reach.")
+        span = "the reset's min to the loop's setpoint" if site.supervises else _STRATEGY_RANGE
+        faults.add(f"{key}.setpoint", f"must be from {span}.")
+    if site.supervises and (strategy.speed or strategy.staging):
+        faults.add(key, "a supervisor sets no speed and no staging. Give it a setpoint or a reset.")
     if strategy.setpoint and strategy.speed:
         faults.add(key, "has both a setpoint and a speed. Remove one.")
     if not strategy.reset and not loop.reset:

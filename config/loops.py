@@ -26,6 +26,7 @@ from config.reset import Reset, check_reset
 from config.schedule import Moment
 from config.schema import FileFaults, Table, rule
 from config.sequences import Enable, Exercise, Sleep, Staging
+from config.supervise import Supervise
 from config.units import Kind
 
 _USUAL_ZERO_FLOW = 0.4
@@ -105,6 +106,7 @@ class Loop(Table):
     rate_limit: Annotated[float, quantity(Kind.RATE, above=0)] = 0.05
     pid: PidKeys = Field(default_factory=PidKeys)
     reset: Reset | None = None
+    supervise: Supervise | None = None
     staging: Staging | None = None
     changeover: Moment | None = None
     exercise: Exercise | None = None

@@ -44,9 +44,10 @@ def check_output(site: Site, name: str | None, table: str, key: str, faults: Fil
     check_point_name(site, name, [Kind.NUMBER if table == "coil" else Kind.RATIO], key, faults)
     with rule():
         point = site.points.get(name or "")
-        if point and not (point.table == table and point.writable and not point.every):
+        sound = point and point.table == table and point.size == 1 and not point.every
+        if point and not (sound and point.writable):
             faults.add(
                 key,
-                f'"{name}" is written each cycle. It needs table = "{table}", no every, and '
-                "writable = true, which you may give only if the device keeps it in RAM.",
+                f'"{name}" is written each cycle. It needs table = "{table}", one address, no '
+                "every, and writable = true. Give that only if the device keeps it in RAM.",
             )

@@ -1,5 +1,6 @@
 """A point: where one value lives in a device, and what its number means."""
 
+import math
 import re
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -17,6 +18,7 @@ Addresses = range
 
 LIVE_ZERO = (Quantity(0.004, Kind.CURRENT), Quantity(0.020, Kind.CURRENT))
 _FOR_REGISTERS = {"type", "bit", "mask", "word_order", "byte_order", "scale_register"}
+_OUTPUTS = ("coil", "holding")
 OBJECT_TYPES = {
     f"{family}-{role}": short + role[0]
     for family, short in (("analog", "a"), ("binary", "b"), ("multi-state", "ms"))
@@ -92,6 +94,33 @@ class Point(Table):
     def kind(self) -> Kind:
         return self.range[0].kind if self.range else self.unit.kind
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether its raw number is an integer."""
+        return not self.object[0].startswith("analog") if self.object else self.type[0] != "f"
+
+    @property
+    def step(self) -> float:
+        """What one count is worth in SI, or 0 for a float."""
+        return abs(self._value(1) - self._value(0)) if self.is_whole else 0.0
+
+    @property
+    def capacity(self) -> tuple[float, float]:
+        """The least and the most that it can be given and read back as, in SI."""
+        signed, bits = self.type[0] == "i", 16 * self.size
+        raws = (-signed * 2 ** (bits - 1), 2 ** (bits - signed) - 1)
+        spans = [sorted(end.value for end in span) for span in (self.range, self.valid) if span]
+        spans += [sorted(map(self._value, raws))] if self.type[0] != "f" else []
+        lows, highs = zip((-math.inf, math.inf), *spans, strict=True)
+        return max(lows), min(highs)
+
+    def _value(self, raw: float) -> float:
+        value = self.unit.to_si(raw * self.scale + self.offset)
+        if not self.range:
+            return value
+        share = (value - self.signal[0].value) / (self.signal[1].value - self.signal[0].value)
+        return self.range[0].value + share * (self.range[1].value - self.range[0].value)
+
 
 class Block(Table):
     """Addresses that a device lets one request span, whether or not each is a point."""
@@ -121,10 +150,11 @@ def check_point(point: Point, key: str, faults: FileFaults) -> None:
                 "Bits count from 0, and need an integer type that is wide enough.",
             )
     with rule():
-        whole = point.bit is None and not point.mask and len(point.addresses) == 1
-        word = point.table == "holding" and whole
-        if point.writable and not (word or point.table == "coil"):
-            faults.add(f"{key}.writable", "only a coil, or one whole holding register, can be.")
+        whole = point.bit is None and not point.mask and point.scale_register is None
+        if point.writable and point.object and point.object[0].endswith("input"):
+            faults.add(f"{key}.writable", "an input cannot be. Name a value or an output.")
+        elif point.writable and not point.object and not (whole and point.table in _OUTPUTS):
+            faults.add(f"{key}.writable", "only a coil, or whole holding registers, can be.")
     _check_parts(point, key, faults)
     _check_spans(point, key, faults)
 

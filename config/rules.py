@@ -1,9 +1,9 @@
 """The rules that span tables: names that must exist, and values that must agree."""
 
 import ipaddress
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
-from config.access import SERVER_REQUESTS
+from config.access import SERVERS, ServerKeys
 from config.errors import suggest
 from config.faults import TARGETS
 from config.loop_rules import check_campaign, check_loop_in_site
@@ -15,6 +15,7 @@ from config.points import check_blocks, check_point
 from config.pumps import Pump, check_pump, speed_ratio
 from config.schema import FileFaults, rule
 from config.site import Node, Site
+from config.supervise_rules import check_supervising
 from config.units import SPEED_KINDS, Kind, Quantity
 
 
@@ -34,6 +35,7 @@ def check_site(site: Site, density: float, faults: FileFaults) -> None:
         for name, loop in site.loops.items():
             check_loop(loop, f"loop.{name}", faults)
             check_loop_in_site(site, loop, f"loop.{name}", faults)
+    check_supervising(site, faults)
     _check_uniqueness(site, faults)
     _check_simulation(site, faults)
     with rule():
@@ -83,9 +85,9 @@ def _check_protocol(node: Node, bacnet: bool, key: str, faults: FileFaults) -> N
     if (device.network is None) != (device.mac is None) or (device.network and not bacnet):
         faults.add(key, "a BACnet device behind a router needs both network and mac.")
     for name, point in device.points.items():
-        if bacnet and (not point.object or point.type != "f64" or point.writable):
+        if bacnet and (not point.object or point.type != "f64"):
             remedy = 'Write object = "analog-input,3", with no table, address or type.'
-            faults.add(f"{key}.points.{name}", f"a BACnet point is an object, read only. {remedy}")
+            faults.add(f"{key}.points.{name}", f"a BACnet point is an object. {remedy}")
         elif point.object and not bacnet:
             faults.add(f"{key}.points.{name}", "a Modbus point has a table and an address instead.")
 
@@ -93,36 +95,37 @@ def _check_protocol(node: Node, bacnet: bool, key: str, faults: FileFaults) -> N
 def _check_access(site: Site, faults: FileFaults) -> None:
     if site.web.secret_file and site.web.secret_env:
         faults.add("web", "has both secret_file and secret_env. Remove one.")
-    server = site.modbus_server
-    writable = server.writable if server else ()
-    fed = [
-        n for n, loop in site.loops.items() if loop.reset and loop.reset.requests == SERVER_REQUESTS
-    ]
-    if fed and "requests" not in writable:
-        faults.add(f"loop.{fed[0]}.reset.requests", 'needs "requests" in modbus_server.writable.')
-    if server is None:
-        return
-    if "requests" in writable and not fed:
-        faults.add(
-            "modbus_server.writable", f'no reset has requests = "{SERVER_REQUESTS}". Add it.'
-        )
-    if server.listen == site.web.listen:
+    for table in SERVERS:
+        server = site.servers.get(table)
+        fed = [n for n, loop in site.loops.items() if loop.reset and loop.reset.requests == table]
+        takes_requests = server and "requests" in server.writable
+        if fed and not takes_requests:
+            faults.add(f"loop.{fed[0]}.reset.requests", f'needs "requests" in {table}.writable.')
+        if takes_requests and not fed:
+            faults.add(f"{table}.writable", f'no reset has requests = "{table}". Add it.')
+        if server:
+            _check_server(site, server, table, faults)
+    if site.modbus_server and site.modbus_server.listen == site.web.listen:
         faults.add("modbus_server.listen", "the same as web.listen. Give it another port.")
+    taken = [what for server in site.servers.values() for what in set(server.writable)]
+    if twice := next((what for what in taken if taken.count(what) > 1), None):
+        faults.add("bacnet_server.writable", f'modbus_server takes "{twice}" too. List it once.')
+
+
+def _check_server(site: Site, server: ServerKeys, key: str, faults: FileFaults) -> None:
     for table, names, known in (
         ("loop", server.loops, site.loops),
         ("pump", server.pumps, site.pumps),
     ):
         if len(listed := list(filter(None, names or ()))) > len(set(listed)):
-            faults.add(f"modbus_server.{table}s", "a name is listed twice. List it once.")
+            faults.add(f"{key}.{table}s", "a name is listed twice. List it once.")
         for name in listed:
-            exists(name, table, known, f"modbus_server.{table}s", faults)
+            exists(name, table, known, f"{key}.{table}s", faults)
     for writer in server.writers:
         try:
             ipaddress.ip_network(writer)
         except ValueError:
-            faults.add(
-                "modbus_server.writers", f'"{writer}" is no address. Write, say, "10.0.0.5".'
-            )
+            faults.add(f"{key}.writers", f'"{writer}" is no address. Write, say, "10.0.0.5".')
 
 
 def _check_pump_names(site: Site, pump: Pump, key: str, faults: FileFaults) -> None:
@@ -174,25 +177,41 @@ def _check_uniqueness(site: Site, faults: FileFaults) -> None:
     with rule():
         for name, pump in site.pumps.items():
             claim("drive", pump.drive, f"pump.{name}", "Give each pump its own.")
-            for coil in pump.starter.coils if pump.starter else ():
-                claim("output", _place(site, coil), f"pump.{name}.starter", "Give each its own.")
     with rule():
         for name, loop in site.loops.items():
-            valve = _place(site, loop.protection.bypass)
-            claim("output", valve, f"loop.{name}.protection.bypass", "Give each its own.")
             for member in loop.pumps:
                 claim("pump", member, f"loop.{name}.pumps", f'List "{member}" once.')
             for point in {site.pumps[p].power for p in loop.pumps if p in site.pumps}:
                 claim("power point", point, f"loop.{name}", "Give each loop its own.")
+    with rule():
+        for key, output in (
+            (k, each) for k, name in _outputs(site) for each in _places(site, name)
+        ):
+            claim("output", output, key, "Give each its own.")
     with rule():
         for table, names in (("device", site.devices), ("pump", site.pumps), ("loop", site.loops)):
             for name in names:
                 claim("name", name, f"{table}.{name}", "The log needs them apart: rename one.")
 
 
-def _place(site: Site, name: str | None) -> tuple[str, str, int] | None:
-    point = site.points.get(name or "")
-    return (name.partition(".")[0], point.table, point.address) if name and point else None
+def _outputs(site: Site) -> Iterator[tuple[str, str]]:
+    """Yield each point that pumpd may write, after the key that names it."""
+    for name, pump in site.pumps.items():
+        for coil in pump.starter.coils if pump.starter else ():
+            yield f"pump.{name}.starter", coil
+    for name, loop in site.loops.items():
+        if loop.protection.bypass:
+            yield f"loop.{name}.protection.bypass", loop.protection.bypass
+        for role, target in loop.supervise.targets.items() if loop.supervise else ():
+            yield f"loop.{name}.supervise.{role}", target
+
+
+def _places(site: Site, name: str) -> list[tuple[object, ...]]:
+    """Return the object, or each address, that a write to the point would change."""
+    point, device = site.points.get(name), name.partition(".")[0]
+    if point is None or point.object:
+        return [(device, point.object)] if point else []
+    return [(device, point.table, address) for address in point.addresses]
 
 
 def _check_simulation(site: Site, faults: FileFaults) -> None:
@@ -218,6 +237,7 @@ def _check_simulation(site: Site, faults: FileFaults) -> None:
         names = {"bus": site.buses, "drive": drives, "point": site.points}
         names |= {"pump": site.pumps, "loop": site.loops}
         names["device or bus"] = {**site.devices, **site.buses}
+        names["supervised loop"] = [name for name, loop in site.loops.items() if loop.supervise]
         names["valve"] = [
             load.valve
             for name, loop in site.loops.items()

@@ -5,7 +5,18 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from config.faults import Fault
-from config.fields import Count, Delay, Efficiency, Flag, Lift, Period, Share, example, quantity
+from config.fields import (
+    Count,
+    Delay,
+    Efficiency,
+    Flag,
+    Lift,
+    Period,
+    Pressure,
+    Share,
+    example,
+    quantity,
+)
 from config.pumps import Curve
 from config.schema import Table
 from config.units import Kind, Quantity, parse_quantity
@@ -36,6 +47,15 @@ class SimulatedPump(Table):
     wear: Annotated[float, quantity(Kind.RATIO, least=0, most=0.5, bounds="up to 50 %")] = 0.0
 
 
+class SimulatedController(Table):
+    """The building's own controller, which runs the pumps of a loop that has `supervise`."""
+
+    setpoint: Pressure | None = None
+    min_speed: Share | None = None
+    watchdog: Delay = 300.0
+    priority_array: Flag = True
+
+
 class SimulatedLoop(Table):
     """How the real pipework differs from the site's data."""
 
@@ -47,6 +67,7 @@ class SimulatedLoop(Table):
     valves: Flag | None = None
     sensor_at: Share | None = None
     tank: Annotated[float, quantity(Kind.VOLUME, above=0)] | None = None
+    controller: SimulatedController = Field(default_factory=SimulatedController)
 
 
 class SharedMain(Table):

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field
 
-from config.access import ModbusServerKeys, Web
+from config.access import SERVERS, BacnetServerKeys, ModbusServerKeys, ServerKeys, Web
 from config.campaign import Campaign
 from config.display import Display, System
 from config.errors import InputError, closest, listed, suggest
@@ -24,6 +24,7 @@ from config.profile import DriveMap, Profile
 from config.pumps import Pump
 from config.schema import Table, UndecidableError
 from config.simulation import Simulation
+from config.supervise import Supervise
 from config.units import GRAVITY, WATER_DENSITY, Kind
 
 
@@ -40,7 +41,7 @@ class Settings(Table):
     """The `[site]` table."""
 
     name: str = ""
-    mode: Literal["observe", "control"] = "observe"
+    mode: Literal["observe", "supervise", "control"] = "observe"
     units: System = "si"
     timezone: Annotated[str, AfterValidator(check_timezone)] = "UTC"
     cycle: Annotated[
@@ -67,6 +68,7 @@ class SiteFile(Table):
     options: Options = Field(default_factory=Options)
     web: Web = Field(default_factory=Web)
     modbus_server: ModbusServerKeys | None = None
+    bacnet_server: BacnetServerKeys | None = None
     campaign: Campaign | None = None
 
 
@@ -132,6 +134,7 @@ class Site:
     options: Options
     web: Web
     modbus_server: ModbusServerKeys | None
+    bacnet_server: BacnetServerKeys | None
     campaign: Campaign | None
 
     @property
@@ -147,6 +150,31 @@ class Site:
     @property
     def controls(self) -> bool:
         return self.settings.mode == "control"
+
+    @property
+    def supervises(self) -> bool:
+        return self.settings.mode == "supervise"
+
+    @cached_property
+    def supervised(self) -> Mapping[str, Supervise]:
+        """The `supervise` tables that are in force, by loop."""
+        loops = self.loops if self.supervises else {}
+        return {name: loop.supervise for name, loop in loops.items() if loop.supervise}
+
+    @cached_property
+    def targets(self) -> Mapping[str, int]:
+        """Each point that a supervisor writes, with its BACnet priority."""
+        tables = self.supervised.values()
+        return {point: keys.priority for keys in tables for point in keys.targets.values()}
+
+    def steers(self, loop: str) -> bool:
+        """Return whether pumpd sets the loop's setpoint, by controlling or supervising it."""
+        return self.controls or loop in self.supervised
+
+    @property
+    def servers(self) -> Mapping[str, ServerKeys]:
+        """The servers for an automation system that the site has, by table."""
+        return {table: keys for table in SERVERS if (keys := getattr(self, table))}
 
     @property
     def weight(self) -> float:
@@ -168,12 +196,12 @@ class Site:
 
     @cached_property
     def vital_devices(self) -> set[str]:
-        """The devices that control cannot do without."""
-        return {
-            str(name).partition(".")[0]
-            for loop in (self.loops.values() if self.controls else ())
-            for name in (*loop.controlled, *(self.pumps[pump].device for pump in loop.pumps))
-        }
+        """The devices that control, or supervision, cannot do without."""
+        needed: list[str | None] = [*self.targets]
+        for name, loop in self.loops.items():
+            needed += loop.controlled if self.steers(name) else ()
+            needed += (self.pumps[pump].device for pump in loop.pumps if self.controls)
+        return {str(name).partition(".")[0] for name in needed}
 
     def devices_on(self, bus: str) -> list[Node]:
         return [node for node in self.devices.values() if node.device.bus == bus]
@@ -219,7 +247,7 @@ class Site:
         )
 
     def campaign_of(self, loop: str) -> Campaign | None:
-        ours = self.campaign and self.controls and self.campaign.loop in (None, loop)
+        ours = self.campaign and self.steers(loop) and self.campaign.loop in (None, loop)
         return self.campaign if ours else None
 
     def setpoint_range(self, loop: Loop) -> tuple[float, float] | None:
@@ -230,6 +258,8 @@ class Site:
             return 0.25 * wanted, 1.5 * wanted
         if not (wanted := loop.setpoint):
             return None
+        if self.supervises:
+            return loop.reset.min if loop.reset else 0.25 * wanted, wanted
         top = min(self.pumps[name].speed_range[1] for name in loop.pumps)
         reach = (self.shutoff_head(loop) or self.trimmed_design_head(loop)) * top**2
         most = min(

@@ -1,4 +1,4 @@
-"""The process that serves the page and the Modbus map. The daemon starts it and feeds its input."""
+"""The process that serves the page, Modbus and BACnet. The daemon starts it and feeds its input."""
 
 import asyncio
 import json
@@ -6,8 +6,10 @@ import os
 import socket
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import uvicorn
 
@@ -22,6 +24,8 @@ from controller.web.connections import page_settings
 from controller.web.downloads import end_jobs
 
 _RETRY = 5.0
+
+T = TypeVar("T")
 
 
 def _tell(message: dict[str, Any]) -> None:
@@ -40,34 +44,45 @@ def _follow(cache: StatusCache) -> None:
     os._exit(0)
 
 
-async def _listen(address: Endpoint, failures: dict[Endpoint, str]) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+async def _opened(address: Endpoint, opener: Callable[[], T], failures: dict[object, str]) -> T:
+    """Return what `opener` opens at `address`. Report a failure, and try until it ends."""
     while True:
         try:
-            listener = socket.create_server(address, family=family)
+            opened = opener()
         except OSError as error:
-            failures[address] = f"cannot listen at {address}: {os.strerror(error.errno or 0)}"
+            failures[opener] = f"cannot listen at {address}: {os.strerror(error.errno or 0)}"
             _tell({"failure": "; ".join(failures.values())})
             await asyncio.sleep(_RETRY)
         else:
-            failures.pop(address, None)
+            failures.pop(opener, None)
             _tell({"failure": "; ".join(failures.values()) or None})
-            return listener
+            return opened
 
 
 async def _serve(cache: StatusCache) -> None:
-    site, failures = cache.site, dict[Endpoint, str]()
+    site, failures = cache.site, dict[object, str]()
+
+    async def listener(address: Endpoint) -> socket.socket:
+        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        opener = partial(socket.create_server, address, family=family)
+        return await _opened(address, opener, failures)
 
     async def page(address: Endpoint) -> None:
         settings = page_settings(make_app(cache))
-        await uvicorn.Server(settings).serve([await _listen(address, failures)])
+        await uvicorn.Server(settings).serve([await listener(address)])
 
     async def registers(address: Endpoint) -> None:
-        listener = await _listen(address, failures)
-        await (await asyncio.start_server(ModbusServer(cache).serve, sock=listener)).serve_forever()
+        server = await asyncio.start_server(ModbusServer(cache).serve, sock=await listener(address))
+        await server.serve_forever()
+
+    async def objects(address: Endpoint) -> None:
+        from controller.outputs.bacnet_device import BacnetDevice
+
+        await (await _opened(address, partial(BacnetDevice, cache), failures)).serve()
 
     jobs = [page(site.web.listen)] if site.web.listen else []
     jobs += [registers(site.modbus_server.listen)] if site.modbus_server else []
+    jobs += [objects(site.bacnet_server.listen)] if site.bacnet_server else []
     await asyncio.wait([asyncio.create_task(job) for job in jobs], return_when="FIRST_COMPLETED")
 
 

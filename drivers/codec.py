@@ -1,4 +1,4 @@
-"""Turns a point's registers into a reading, and an output's value into its register."""
+"""Turns a point's registers into a reading, and an output's value into its registers."""
 
 import math
 import operator
@@ -110,17 +110,23 @@ def _same(raw: float, sentinel: float, point: Point) -> bool:
     return math.isclose(raw, sentinel, rel_tol={"f16": 2**-11, "f32": 2**-22}.get(point.type, 0))
 
 
-def encode(point: Point, value: float) -> int:
-    """The one register that gives an output its SI `value`, as nearly as its type allows."""
+def to_raw(point: Point, value: float) -> float:
+    """Return the number, before scaling, that gives an output its SI `value` most nearly."""
     if point.range:
         share = (value - point.range[0].value) / (point.range[1].value - point.range[0].value)
         share = min(max(share, 0.0), 1.0)
         value = point.signal[0].value + share * (point.signal[1].value - point.signal[0].value)
     raw = (point.unit.from_si(value) - point.offset) / point.scale
-    if point.type == "f16":
-        raw = min(max(raw, -_LARGEST_F16), _LARGEST_F16)
+    if point.type[0] == "f":
+        raw = min(max(raw, -_LARGEST_F16), _LARGEST_F16) if point.type == "f16" else raw
     else:
-        low = -0x8000 if point.type == "i16" else 0
-        raw = round(min(max(raw, low), low + 0xFFFF))
-    data = struct.pack(_FORMATS[point.type], raw)
-    return int.from_bytes(data, "big" if point.byte_order == "high-first" else "little")
+        low = -(2 ** (16 * point.size - 1)) if point.type[0] == "i" else 0
+        raw = min(max(raw, low), low + 2 ** (16 * point.size) - 1)
+    return round(raw) if point.is_whole else raw
+
+
+def encode(point: Point, value: float) -> tuple[int, ...]:
+    """Return the registers that give an output its SI `value`, as nearly as its type allows."""
+    data = struct.pack(_FORMATS[point.type], to_raw(point, value))
+    words = struct.unpack(f"{'>' if point.byte_order == 'high-first' else '<'}{point.size}H", data)
+    return words if point.word_order == "high-first" else words[::-1]

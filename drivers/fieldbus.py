@@ -8,13 +8,14 @@ from types import MappingProxyType
 from config.errors import RunError
 from config.site import Site
 from drivers.clock import Clock
-from drivers.extras import require_bacnet
+from drivers.extras import require_extra
 from drivers.health import DeviceHealth, Troubles
 from drivers.modbus.errors import PortBusyError, PortError
 from drivers.modbus.worker import ModbusWorker
 from drivers.reading import UNREAD, Quality, Reading, Snapshot
+from drivers.slots import arrays_of
 from drivers.worker import Worker
-from drivers.write import Write
+from drivers.write import AnyWrite
 
 _RESTART_AFTER = 0.05
 
@@ -27,7 +28,7 @@ def stale_after(cycle: float) -> float:
 def _worker(site: Site, name: str, clock: Clock) -> Worker:
     if not site.buses[name].bacnet:
         return ModbusWorker(site, name, clock)
-    require_bacnet(site.path)
+    require_extra("bacnet", site.path)
     from drivers.bacnet.worker import BacnetWorker
 
     return BacnetWorker(site, name, clock)
@@ -47,10 +48,10 @@ class Fieldbus:
         self._clock = clock
         self._workers = {name: _worker(site, name, clock) for name in site.buses}
         self._modbus = {n: w for n, w in self._workers.items() if isinstance(w, ModbusWorker)}
-        self._worker_of = {name: w for w in self._modbus.values() for name in w.units}
+        self._worker_of = {name: w for w in self._workers.values() for name in w.units}
         self._tasks: list[asyncio.Task[None]] = []
         self._grace = stale_after(site.settings.cycle)
-        self._unread = dict.fromkeys(site.points, UNREAD)
+        self._unread = dict.fromkeys((*site.points, *arrays_of(site)), UNREAD)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -89,18 +90,24 @@ class Fieldbus:
         return MappingProxyType(readings)
 
     async def command(
-        self, commands: Mapping[str, tuple[Write, ...]], patience: float, *, urgent: bool = False
+        self, commands: Mapping[str, tuple[AnyWrite, ...]], patience: float, *, urgent: bool = False
     ) -> None:
         """Sends each device its writes. `urgent` ones are tried even on a unit that seems dead."""
-        if commands and not self._site.controls:
-            raise PermissionError("a site in observe mode sends no write")
+        site = self._site
+        if not site.controls and commands.keys() - {
+            name.partition(".")[0] for name in site.targets
+        }:
+            raise PermissionError(f"a site in {site.settings.mode} mode sends no such write")
         for device, writes in commands.items():
+            worker = self._worker_of[device]
             if urgent:
-                self._worker_of[device].retry_now(device)
-            self._worker_of[device].command(device, writes)
+                worker.retry_now(device)
+            if site.supervises:
+                worker.read_back(device)
+            worker.command(device, writes)
         for worker in self._modbus.values():
             worker.end_cycle()
-        await self._wait((worker.commanded for worker in self._modbus.values()), patience)
+        await self._wait((worker.commanded for worker in self._workers.values()), patience)
 
     def modbus(self, address: str) -> ModbusWorker | None:
         """Return the worker of the Modbus bus at `address`, if there is one."""
@@ -111,7 +118,7 @@ class Fieldbus:
         for name, unit in self.units.items():
             unit.vital = name in site.vital_devices
 
-    def acknowledged(self, device: str, writes: tuple[Write, ...]) -> bool:
+    def acknowledged(self, device: str, writes: tuple[AnyWrite, ...]) -> bool:
         return self._worker_of[device].acknowledged.get(device, set()) >= set(writes)
 
     @property

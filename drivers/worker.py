@@ -9,8 +9,10 @@ from drivers.clock import Clock
 from drivers.health import FAILURES_BEFORE_BACK_OFF, DeviceHealth, Troubles
 from drivers.plan import Request
 from drivers.reading import Quality, Reading
+from drivers.write import AnyWrite
 
 LONGEST_BACK_OFF = 5.0
+_LOST_COMMANDS_BEFORE_ALARM = 3
 
 
 def back_off(failures: int, longest: float = LONGEST_BACK_OFF) -> float:
@@ -32,6 +34,11 @@ class Worker(ABC):
         self.idle.set()
         self.latest: dict[Request, tuple[dict[str, Reading], float]] = {}
         """For each request, its points' last readings and when those were taken."""
+        self._commands: dict[str, tuple[AnyWrite, ...]] = {}
+        self.commanded = asyncio.Event()
+        self.commanded.set()
+        self.acknowledged: dict[str, set[AnyWrite]] = {}
+        """For each device, its last command, if it acknowledged all of it."""
 
     @abstractmethod
     def poll(self) -> None:
@@ -40,6 +47,31 @@ class Worker(ABC):
     @abstractmethod
     async def run(self) -> None:
         """Works until it is cancelled."""
+
+    def command(self, device: str, writes: tuple[AnyWrite, ...]) -> None:
+        """Queue `writes` ahead of all polls, in place of any that the device still waits for."""
+        self._commands[device] = writes
+        self.commanded.clear()
+
+    def retry_now(self, device: str) -> None:
+        """End a device's back-off."""
+        self.units[device].failed_at = -math.inf
+
+    def read_back(self, device: str) -> None:
+        """Have the next poll read the device's outputs, even if they are slow points."""
+        for request in self._requests:
+            if request.device == device and any(point.writable for _, point in request.points):
+                request.due = -math.inf
+
+    def _command_taken(self, unit: DeviceHealth, writes: tuple[AnyWrite, ...]) -> None:
+        self.acknowledged[unit.node.name], unit.lost_commands = set(writes), 0
+        self.troubles.pop((unit.node.name, "commands_lost"), None)
+        self._answered(unit)
+
+    def _lose_command(self, unit: DeviceHealth, cause: str, at_once: bool = False) -> None:
+        unit.lost_commands = 0 if unit.dead else unit.lost_commands + 1
+        if at_once or unit.lost_commands >= _LOST_COMMANDS_BEFORE_ALARM:
+            self.troubles[unit.node.name, "commands_lost"] = cause
 
     def _spoil(self, request: Request, quality: Quality) -> None:
         readings = dict.fromkeys((name for name, _ in request.points), Reading(None, quality))

@@ -9,3 +9,14 @@ class Write(NamedTuple):
     function: int
     address: int
     values: tuple[int, ...]
+
+
+class ObjectWrite(NamedTuple):
+    """A BACnet object's present value, to write at a priority. `None` relinquishes that."""
+
+    object: tuple[str, int]
+    value: float | None
+    priority: int
+
+
+AnyWrite = Write | ObjectWrite

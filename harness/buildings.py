@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from scipy.optimize import brentq
 
 from harness.rig import Bench, site_of
+from harness.supervising import supervised
 from simulators.building import FEWEST_COILS, MOST_COILS
 from simulators.water import SUPPLY_AIR
 
@@ -166,6 +167,8 @@ class Trial:
     short: float
     bad: str | None
     alarms: list
+    writes: float
+    """Of a supervised setpoint, in the last 24 hours."""
 
 
 def spoil(bench, seed, kind):
@@ -176,9 +179,13 @@ def spoil(bench, seed, kind):
     return point
 
 
-def building_trial(folder, seed, method, fault="healthy", days=3, **keys):
-    """Run a drawn building from midnight, with the fault there from the start."""
-    bench = Bench(site_of(folder, building_site(seed, method, **keys)))
+def building_trial(folder, seed, method, fault="healthy", days=3, over=None, budget="", **keys):
+    """Run a drawn building from midnight, with the fault there from the start.
+
+    With `over`, which is "modbus" or "bacnet", pumpd only supervises it, with any `budget` key.
+    """
+    text = building_site(seed, method, **keys)
+    bench = Bench(site_of(folder, supervised(text, over, budget) if over else text))
     point = spoil(bench, seed, fault) if fault != "healthy" else None
     circuit, bad = bench.circuit, bench.simulator.wiring.coils.get(point)
     least = 0.25 * bench.site.loops["chw"].setpoint / bench.site.weight
@@ -193,4 +200,5 @@ def building_trial(folder, seed, method, fault="healthy", days=3, **keys):
             ideal += 5 * SAMPLE * ideal_power(circuit, least, bad)
     alarms = [event for event in bench.events if event.level in ("alarm", "warning")]
     used = circuit.pumps[0].energy - before
-    return Trial(used / ideal - 1, short / 60 / days * 20 / len(circuit.loads.coils), point, alarms)
+    short *= 20 / len(circuit.loads.coils) / 60 / days
+    return Trial(used / ideal - 1, short, point, alarms, bench.rows[-1].get("chw.writes", 0))

@@ -13,7 +13,10 @@ from controller.daemon.runner import Daemon
 from drivers.catalogue import load_site
 from drivers.plan import plan
 from drivers.reading import Quality, Reading
+from drivers.slots import NO_ARRAY, arrays_of
+from drivers.write import ObjectWrite
 from simulators.clock import VirtualClock
+from simulators.encoder import value_of_raw
 from simulators.simulator import Simulator
 
 FT = 0.3048
@@ -194,12 +197,21 @@ class Bench(Recorder):
             for name, writes in outcome.commands.items():
                 for write in writes if (name, "no_reply") not in dead else ():
                     self.writes.append(write)
-                    if write.function == 5:
-                        devices[name].set_output("coil", write.address, *write.values)
-                    else:
-                        devices[name].write(write.address, write.values)
+                    self._send(name, write)
             self.clock.elapsed += cycle
         return self.rows[-1]
+
+    def _send(self, name, write):
+        device = self.simulator.devices[name]
+        if isinstance(write, ObjectWrite):
+            points = self.site.devices[name].points
+            short, point = next(item for item in points.items() if item[1].object == write.object)
+            value = None if write.value is None else value_of_raw(point, write.value)
+            self.simulator.wiring.outputs[f"{name}.{short}"].write(value, write.priority)
+        elif write.function == 5:
+            device.set_output("coil", write.address, *write.values)
+        else:
+            device.write(write.address, write.values)
 
     def strike(self, kind, target, **keys):
         self.simulator.faults.start(fault(kind, target, **keys))
@@ -220,10 +232,22 @@ class Bench(Recorder):
                 request.due = 0
             elif request.due <= self.clock.elapsed:
                 request.due = self.clock.elapsed + request.every
-                self._readings |= request.decode(
-                    device.read(request.table, request.address, request.count)
-                )
+                self._readings |= self._read(device, request)
+        for array, target in arrays_of(self.site).items():
+            output = self.simulator.wiring.outputs[target]
+            slots = sum(1 << n - 1 for n in output.slots) if output.has_array else NO_ARRAY
+            lost = self._readings[target].value is None
+            self._readings[array] = self._readings[target] if lost else Reading(slots)
         return self._readings
+
+    def _read(self, device, request):
+        if not request.points[0][1].object:
+            return request.decode(device.read(request.table, request.address, request.count))
+        values = {name: self.simulator.wiring.sensed(name) for name, _ in request.points}
+        return {
+            name: Reading(None, Quality.FLAGGED) if value is None else Reading(value)
+            for name, value in values.items()
+        }
 
 
 @asynccontextmanager

@@ -1,14 +1,13 @@
 """Serves a bus's devices as BACnet/IP devices."""
 
-import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from bacpypes3.basetypes import PropertyIdentifier, StatusFlags
+from bacpypes3.basetypes import PriorityValue, PropertyIdentifier, StatusFlags
 from bacpypes3.errors import PropertyError
-from bacpypes3.primitivedata import ObjectIdentifier
+from bacpypes3.primitivedata import Null, ObjectIdentifier
 from bacpypes3.vendor import get_vendor_info
 
 from config.errors import InputError, RunError
@@ -16,10 +15,11 @@ from config.fields import Endpoint
 from config.points import Point
 from config.site import Node, Site
 from config.units import parse_unit
-from drivers.bacnet.client import application
+from drivers.bacnet.application import Written, application, free_address, refusal
 from drivers.bacnet.units import NO_UNITS, SPELLINGS
-from simulators.encoder import raw_value
+from simulators.encoder import raw_value, value_of_raw
 from simulators.faults import Faults
+from simulators.outputs import Object
 from simulators.wiring import Wiring
 
 _MOST_OBJECTS = 4
@@ -42,7 +42,7 @@ def serving_bacnet(
                 raise InputError(f"{site.path}: device.{node.name}: the simulator has no router.")
             address = with_port(place(node.device.address))
             try:
-                app = application(address, 1.0, number)
+                app = application(address, number, 1.0)
             except OSError as error:
                 raise RunError(
                     f"cannot listen at {address}: {error.strerror}. Give {node.name} another port."
@@ -60,11 +60,7 @@ def serving_bacnet(
 
 def with_port(address: Endpoint) -> Endpoint:
     """Return `address`, with a free port in place of port 0."""
-    if address.port:
-        return address
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind(address)
-        return Endpoint(*probe.getsockname())
+    return address if address.port else free_address(address)
 
 
 def _equip(
@@ -79,7 +75,7 @@ def _equip(
             if "analog" in str(point.object):
                 objects[name].units = _units(point)
             app.add_object(objects[name])
-    answer = app.indication
+    answer, names = app.indication, {each.objectIdentifier: n for n, each in objects.items()}
 
     async def indication(request: Any) -> None:
         catch_up()
@@ -96,15 +92,41 @@ def _equip(
             len(named) > _MOST_OBJECTS and faults.find("drops_long", *struck)
         ):
             return
-        for name, served in objects.items():
-            point, value = node.points[name], wiring.sensed(f"{node.name}.{name}")
-            raw = 0.0 if value is None else raw_value(point, value)
-            served.presentValue = raw if str(point.object).count("analog") else round(raw)
-            served.statusFlags = StatusFlags([0, int(value is None), 0, 0])
-            _hide_flags(served, bool(faults.find("no_flags", *struck)))
+        for name in filter(None, map(names.get, named)):
+            _show(objects[name], node.points[name], wiring.sensed(f"{node.name}.{name}"))
+            _show_array(objects[name], node.points[name], wiring.outputs.get(f"{node.name}.{name}"))
+            _hide_flags(objects[name], bool(faults.find("no_flags", *struck)))
         await answer(request)
 
-    app.indication = indication
+    async def take_write(written: Written) -> None:
+        name = names.get(written.identifier, "")
+        output = wiring.outputs.get(f"{node.name}.{name}")
+        if not isinstance(output, Object) or written.property != "present-value":
+            raise refusal("writeAccessDenied")
+        raw = written.value.cast_out(objects[name].get_property_type("presentValue"), null=True)
+        value = None if isinstance(raw, Null) else value_of_raw(node.points[name], raw)
+        if not output.write(value, written.priority or 16):
+            raise refusal("invalidDataType")
+
+    app.indication, app.take_write = indication, take_write
+
+
+def _raw(point: Point, value: float) -> float:
+    return round(raw_value(point, value)) if point.is_whole else raw_value(point, value)
+
+
+def _show(served: Any, point: Point, value: float | None) -> None:
+    served.presentValue = 0 if value is None else _raw(point, value)
+    served.statusFlags = StatusFlags([0, int(value is None), 0, 0])
+
+
+def _show_array(served: Any, point: Point, output: object) -> None:
+    if isinstance(output, Object) and output.has_array:
+        kind = served.get_property_type("presentValue")
+        served.priorityArray = [
+            PriorityValue(kind(_raw(point, output.slots[n])) if n in output.slots else Null(()))
+            for n in range(1, 17)
+        ]
 
 
 def _units(point: Point) -> str:

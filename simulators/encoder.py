@@ -1,6 +1,8 @@
 """Turns a value into the registers that a device would show for it."""
 
 import struct
+from collections.abc import Sequence
+from typing import Literal
 
 from config.points import Point
 
@@ -65,12 +67,20 @@ def encode_raw(point: Point, raw: float) -> list[int]:
     return words if point.word_order == "high-first" else words[::-1]
 
 
-def position_of(point: Point, word: int) -> float:
-    """Return the position, from 0 to 1, that a valve takes when `word` is written to it."""
+def value_in(point: Point, words: Sequence[int]) -> float:
+    """Return the SI value that a device takes from the registers that are written to it."""
+    order: Literal["big", "little"] = "big" if point.byte_order == "high-first" else "little"
+    words = words if point.word_order == "high-first" else words[::-1]
+    data = b"".join(word.to_bytes(2, order) for word in words)
+    if point.type in _LARGEST_FLOAT:
+        return value_of_raw(point, struct.unpack(f">{_LARGEST_FLOAT[point.type][0]}", data)[0])
+    return value_of_raw(point, int.from_bytes(data, "big", signed=point.type.startswith("i")))
 
-    def number(register: int) -> float:
-        data = register.to_bytes(2, "big" if point.byte_order == "high-first" else "little")
-        return float(struct.unpack({"u16": ">H", "i16": ">h", "f16": ">e"}[point.type], data)[0])
 
-    shut, open_ = (number(encode(point, end)[0]) for end in (0.0, 1.0))
-    return min(max((number(word) - shut) / (open_ - shut), 0.0), 1.0)
+def value_of_raw(point: Point, raw: float) -> float:
+    """Return the SI value that a device's own number stands for."""
+    if not point.range:
+        return point.unit.to_si(raw * point.scale + point.offset)
+    low, high = point.range[0].value, point.range[1].value
+    zero, one = raw_value(point, low), raw_value(point, high)
+    return low + (high - low) * (raw - zero) / (one - zero)

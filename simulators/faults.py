@@ -1,10 +1,12 @@
 """Faults, from the site file's schedule or from a test."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from config.faults import TARGETS, Fault
 from simulators.air_handler import AirHandler
+from simulators.building_controller import BuildingController
+from simulators.outputs import Object
 from simulators.plant import Plant
 from simulators.twins.base import VirtualDrive
 from simulators.wiring import Wiring
@@ -12,13 +14,16 @@ from simulators.wiring import Wiring
 _OVERCURRENT = 2
 _REACTION_TIME = 20.0
 _ZERO_NOISE = 0.005
+_BY_HAND = 0.9
 
 
 class Faults:
     """Starts and ends faults as the plant's time passes. Those on the wire act through `find`."""
 
-    def __init__(self, plant: Plant, wiring: Wiring) -> None:
-        self._plant, self._wiring = plant, wiring
+    def __init__(
+        self, plant: Plant, wiring: Wiring, controllers: Mapping[str, BuildingController]
+    ) -> None:
+        self._plant, self._wiring, self._controllers = plant, wiring, controllers
         self._random = random.Random(plant.settings.seed)
         self._waiting = sorted(plant.settings.faults, key=lambda fault: -fault.at)
         self._active: list[tuple[Fault, float]] = []
@@ -68,9 +73,9 @@ class Faults:
     def _apply(self, fault: Fault, on: bool) -> None:
         device = self._wiring.devices.get(fault.target)
         if fault.kind == "power_cut":
-            for each in [device] if device else self._wiring.devices_on(fault.target):
-                each.powered = not on
-                each.power_up()
+            self._cut_power(fault.target, on)
+        elif TARGETS[fault.kind] == "supervised loop":
+            self._strike_controller(fault, on)
         elif fault.kind == "trip" and isinstance(device, VirtualDrive):
             if on:
                 device.trip(fault.code or _OVERCURRENT)
@@ -89,6 +94,23 @@ class Faults:
             struck.update({fault.kind: fault.size} if on else {})
         for listener in self.on_change:
             listener()
+
+    def _cut_power(self, target: str, on: bool) -> None:
+        wiring = self._wiring
+        struck = [wiring.devices[target]] if target in wiring.devices else wiring.devices_on(target)
+        for device in struck:
+            device.powered = not on
+            device.power_up()
+        for name, output in wiring.outputs.items():
+            if isinstance(output, Object) and wiring.devices[name.partition(".")[0]] in struck:
+                output.slots.clear()
+
+    def _strike_controller(self, fault: Fault, on: bool) -> None:
+        controller = self._controllers.get(fault.target)
+        if controller and fault.kind == "operator":
+            controller.override((fault.setpoint or _BY_HAND * controller.own) if on else None)
+        elif controller:
+            controller.ignores = on
 
     def _faults_of(self, fault: Fault) -> dict[str, float] | None:
         """Return the faults of the pump, the loop or the air handler that `fault` strikes."""

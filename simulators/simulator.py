@@ -9,8 +9,9 @@ from pathlib import Path
 from config.fields import Endpoint
 from config.site import Site
 from drivers.clock import Clock
-from drivers.extras import require_bacnet
+from drivers.extras import require_extra
 from drivers.modbus.connection import is_pty
+from simulators.building_controller import BuildingController
 from simulators.clock import VirtualClock
 from simulators.faults import Faults
 from simulators.line import Line
@@ -34,7 +35,12 @@ class Simulator:
         self.plant = Plant(site)
         self.wiring = Wiring(self.plant, driven)
         self.devices = self.wiring.devices
-        self.faults = Faults(self.plant, self.wiring)
+        self.controllers = {
+            name: BuildingController(self.plant, self.wiring, name)
+            for name, loop in site.loops.items()
+            if loop.supervise and driven and not site.controls
+        }
+        self.faults = Faults(self.plant, self.wiring, self.controllers)
         if isinstance(clock, VirtualClock):  # Nobody asks while the adapter is unplugged.
             clock.listeners.append(self.catch_up)
 
@@ -60,7 +66,7 @@ class Simulator:
             for name, bus in self._site.buses.items():
                 line = Line(self._site, name, self.devices, self.faults, self.catch_up)
                 if bus.bacnet:
-                    require_bacnet(self._site.path)
+                    require_extra("bacnet", self._site.path)
                     from simulators.bacnet import serving_bacnet, with_port
 
                     parts = self.wiring, self.faults, self.catch_up

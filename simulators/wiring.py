@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import cycle
 
-from config.access import SERVER_REQUESTS
+from config.access import SERVERS
 from config.errors import InputError
 from config.loops import Loop
 from config.points import Point
@@ -12,7 +12,8 @@ from config.site import Node, Site
 from config.units import Kind, Quantity, conversion
 from simulators.contactors import Contactors
 from simulators.device import VirtualDevice
-from simulators.encoder import encode, position_of, raw_value
+from simulators.encoder import encode, raw_value
+from simulators.outputs import Object, Output, Register
 from simulators.plant import Plant
 from simulators.twins import TWINS
 from simulators.twins.base import VirtualDrive
@@ -37,6 +38,8 @@ class Wiring:
         """What a faulty sensor makes of its value. `None` is a broken wire."""
         self.coils: dict[str, Load] = {}
         """By the point of each one's valve."""
+        self.outputs: dict[str, Output] = {}
+        """The points that can be written."""
         for name, loop in site.loops.items():
             self._wire_loop(name, loop, plant.circuits[name])
         for name in site.pumps:
@@ -107,25 +110,20 @@ class Wiring:
                 self.sources[keys.temperature] = partial(_about, keys.setpoint, coil)
         others = coils[len(reset.all_loads) :]
         self._wire(
-            reset.requests if reset.requests != SERVER_REQUESTS else None,
+            reset.requests if reset.requests not in SERVERS else None,
             Kind.NUMBER,
             lambda: sum(coil.report.position > reset.request_above for coil in others),
         )
 
-    def _output(self, name: str) -> int:
-        point = self._site.points[name]
-        return self.devices[name.partition(".")[0]].outputs[point.table, point.address]
-
     def _stroke(self, circuit: Circuit, valve: str, dt: float) -> None:
-        point = self._site.points[valve]
-        wanted = position_of(point, self._output(valve))
+        wanted = min(max(self.outputs[valve].value, 0.0), 1.0)
         most = dt / self._site.simulation.valve_stroke
         circuit.bypass += min(max(wanted - circuit.bypass, -most), most)
 
     def _contactors(self, name: str) -> Contactors:
         pump, actual = self._site.pumps[name], self._plant.pumps[name]
         assert pump.starter and pump.device, "the pump has a starter"
-        contactors = Contactors(actual, pump, lambda coil: bool(self._output(coil)))
+        contactors = Contactors(actual, pump, lambda coil: bool(self.outputs[coil].value))
         if actual.speed:
             slow = actual.speed < 1 and pump.starter.low_coil
             address = self._site.points[slow or pump.starter.coil].address
@@ -165,7 +163,7 @@ class Wiring:
         free = {n: p for n, p in points.items() if not device.serves(p.table, p.address)}
         for name, point in free.items():
             if point.writable:
-                device.serve_output(point.table, point.address, encode(point, 0.0)[0])
+                self._add_output(f"{node.name}.{name}", point, device)
                 continue
             words = partial(self._words, f"{node.name}.{name}", point)
             # Of two views of one register, only the one that is wired may fill it.
@@ -187,6 +185,11 @@ class Wiring:
             for address in point.addresses:
                 device.serve(point.table, address, 1, lambda: (0,))
         return device
+
+    def _add_output(self, name: str, point: Point, device: VirtualDevice) -> None:
+        output = self.outputs[name] = Object() if point.object else Register(device, point)
+        if isinstance(output, Object):
+            self.sources[name] = lambda: output.value
 
     @property
     def _power(self) -> int:

@@ -9,6 +9,8 @@ import shlex
 import socket
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
+from datetime import time as day_time
 from importlib.resources import files
 from pathlib import Path
 
@@ -31,6 +33,7 @@ from controller.store.reader import open_log
 from controller.store.writer import new_run, remove_log
 from controller.verify.choices import Choices
 from controller.verify.findings import findings_of
+from controller.verify.observations import Observations
 from controller.verify.report.page import write_report
 from controller.verify.sources import observe
 from drivers.catalogue import load_site
@@ -39,6 +42,7 @@ from simulators.clock import VirtualClock
 from simulators.simulator import Simulator
 
 _DAY = 86400
+_CAMPAIGN_DAYS = 4
 _USUAL_PORT = 8080
 
 
@@ -54,27 +58,23 @@ def _strategies(text: str) -> dict[str, str]:
 
 def in_days(folder: Path, example: str) -> None:
     site = _prepare(folder, example)
-    strategies = _strategies(site.source.text)
-    midnight = (time.time() // _DAY - len(strategies)) * _DAY
+    texts = {"campaign": site.source.text} if site.campaign else _strategies(site.source.text)
+    seconds = _DAY * (_CAMPAIGN_DAYS if site.campaign else 1)
+    midnight = time.time() // _DAY * _DAY - len(texts) * seconds
+    if site.campaign:
+        midnight = max(midnight, datetime.combine(site.campaign.start, day_time(), UTC).timestamp())
     say(f"{site.settings.name}: simulated, and run by the real daemon over Modbus TCP.")
     columns = TextColumn("{task.description}"), BarColumn(20), TextColumn("{task.fields[status]}")
     console = Console(stderr=True)
     with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-        for day, (label, text) in enumerate(strategies.items()):
-            variant = hurried(site, text)
-            clock = VirtualClock(midnight + day * _DAY)
-            asyncio.run(_run_day(variant, clock, label, _Bar(progress, variant, label)))
+        for number, (label, text) in enumerate(texts.items()):
+            variant, clock = hurried(site, text), VirtualClock(midnight + number * seconds)
+            bar = _Bar(progress, variant, label, seconds)
+            asyncio.run(_run(variant, clock, label, bar, seconds))
     observed = observe([site.database], Choices(loop=list(site.loops)[-1]))
-    days = {p.name: observed[observed.period == n] for n, p in enumerate(observed.periods)}
-    energy = {name: rows.kwh(rows.power) for name, rows in days.items()}
-    baseline, *others = energy.values()
-    savings = ["", *(f"{1 - kwh / baseline:.1%}" for kwh in others)]
     print()
-    print_table(
-        ["Strategy", f"kWh a day, {observed.subject}", "Saving"],
-        zip(energy, map(figure, energy.values()), savings, strict=True),
-    )
-    print()
+    if not site.campaign:
+        _print_days(observed)
     findings = findings_of(observed)
     print_findings(findings)
     write_report(findings, folder / "report.html")
@@ -82,11 +82,24 @@ def in_days(folder: Path, example: str) -> None:
     _say_what_next(site)
 
 
+def _print_days(observed: Observations) -> None:
+    days = {p.name: observed[observed.period == n] for n, p in enumerate(observed.periods)}
+    energy = {name: rows.kwh(rows.power) for name, rows in days.items()}
+    baseline, *others = energy.values()
+    savings = ["", *(f"{1 - kwh / baseline:.1%}" for kwh in others)]
+    print_table(
+        ["Strategy", f"kWh a day, {observed.subject}", "Saving"],
+        zip(energy, map(figure, energy.values()), savings, strict=True),
+    )
+    print()
+
+
 def in_real_time(folder: Path, example: str, duration: float, listen: str | None) -> None:
     path, address = _prepare(folder, example).path, json.dumps(listen or _free_port())
 
     def load() -> Site:
         text = load_site(path).source.text
+        text = re.sub(r"(?ms)^\[campaign\].*?(?=^\[simulation\])", "", text)  # It takes days.
         return load_site(path, text.replace("[web]", f"[web]\nlisten = {address}"))
 
     site = load()
@@ -116,10 +129,10 @@ def _free_port() -> int:
     return _USUAL_PORT
 
 
-async def _run_day(site: Site, clock: Clock, label: str, watcher: Sink) -> None:
+async def _run(site: Site, clock: Clock, label: str, watcher: Sink, seconds: float) -> None:
     async with simulated(site, clock) as served:
         with new_run(site, clock.wall(), label, "simulated") as log:
-            await Daemon(served, clock, log, watcher).run(_DAY)
+            await Daemon(served, clock, log, watcher).run(seconds)
 
 
 def _prepare(folder: Path, example: str) -> Site:
@@ -161,20 +174,20 @@ def _say_what_next(site: Site) -> None:
 
 
 class _Bar:
-    """Shows a day's progress: as a bar on a terminal, and else as a line every four hours."""
+    """Shows a run's progress: as a bar on a terminal, and else as six lines."""
 
-    def __init__(self, progress: Progress, site: Site, label: str) -> None:
-        self._progress, self._site, self._label = progress, site, label
+    def __init__(self, progress: Progress, site: Site, label: str, seconds: float) -> None:
+        self._progress, self._site, self._label, self._seconds = progress, site, label, seconds
         self._live = progress.console.is_terminal
-        self._task = progress.add_task(label, total=_DAY, status="")
+        self._task = progress.add_task(label, total=seconds, status="")
         self._next = -math.inf
 
     def add(self, time: float, row: Row) -> None:
         now = time % _DAY
         if self._live:
-            self._progress.update(self._task, completed=now + self._site.settings.cycle)
+            self._progress.update(self._task, advance=self._site.settings.cycle)
         if time >= self._next:
-            self._next = time + (600 if self._live else 4 * 3600)
+            self._next = time + (600 if self._live else self._seconds / 6)
             line = f"{now // 3600:02.0f}:{now % 3600 // 60:02.0f}  {status(self._site, row)}"
             self._progress.update(self._task, status=line)
             if not self._live:

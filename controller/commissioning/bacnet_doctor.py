@@ -14,6 +14,7 @@ from drivers.bacnet.reader import PROPERTIES, reading_of
 from drivers.bacnet.units import NO_UNITS, SPELLINGS
 from drivers.bacnet.worker import cannot_open
 from drivers.reading import Quality
+from drivers.slots import NO_ARRAY, held_priorities
 
 _MISSES_OF_A_DEAD_DEVICE = 3
 _REMEDY = "Check the device's address, the object, and its status in the automation system."
@@ -66,7 +67,29 @@ async def _point(site: Site, client: Client, node: Node, name: str, point: Point
     if number is not None and flags is Refusal.NO_PROPERTY:
         message = "has no status flags, so pumpd cannot see when it is faulty or out of service."
         findings.append(Finding("warning", name, "status_flags", message))
+    for keys in (loop.supervise for loop in site.loops.values() if loop.supervise):
+        if number is not None and name in keys.targets.values():
+            slots = await client.read_slots(node.device, point.object)
+            findings.append(_priorities(name, slots, keys.priority))
     return findings
+
+
+def _priorities(name: str, slots: int | None, own: int) -> Finding:
+    """Say whether a write at pumpd's priority would take effect, and could be taken back."""
+    if slots is None:
+        message = "does not give its priority array, so pumpd cannot tell who has set it."
+        return Finding("fault", name, "priority", f"{message} Check the object's access rights.")
+    if slots == NO_ARRAY:
+        message = "has no priority array, so pumpd writes a value back when it lets go."
+        return Finding("ok", name, "priority", message)
+    held = held_priorities(slots)
+    if held and held[0] < own:
+        message = f"priority {held[0]} holds a value, and outranks pumpd's {own}. Release it there."
+        return Finding("warning", name, "priority", message)
+    if own in held:
+        message = f"priority {own} holds a value. Unless pumpd put it there, agree on another."
+        return Finding("warning", name, "priority", message)
+    return Finding("ok", name, "priority", f"priority {own} is free")
 
 
 def _units(name: str, point: Point, units: Any) -> Finding | None:

@@ -14,7 +14,7 @@ from controller.commissioning.findings import Finding, Verdict
 from controller.commissioning.line_advice import on_lateness, on_silence
 from controller.commissioning.points import PointCheck, ceilings
 from drivers.drive import Drive, State
-from drivers.extras import require_bacnet
+from drivers.extras import require_extra
 from drivers.fieldbus import stale_after
 from drivers.modbus.errors import PortBusyError, PortError
 from drivers.modbus.reader import PatientReader, Reader
@@ -31,7 +31,7 @@ async def examine(site: Site, opener: Callable[[Bus], Reader]) -> AsyncIterator[
     """
     for name, bus in site.buses.items():
         if bus.bacnet:
-            require_bacnet(site.path)
+            require_extra("bacnet", site.path)
             from controller.commissioning.bacnet_doctor import examine_bacnet
 
             async for finding in examine_bacnet(site, name):
@@ -110,7 +110,8 @@ async def _device(
             drive = Drive(node, pump)
             for finding in _drive(site, name, drive, snapshot):
                 yield finding
-            yield _silence(site, name, *await _stops(drive.registers.silence, check))
+            if not site.supervises:
+                yield _silence(site, name, *await _stops(drive.registers.silence, check))
 
 
 async def _settings(site: Site, node: Node, check: PointCheck) -> AsyncIterator[Finding]:

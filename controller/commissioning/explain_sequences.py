@@ -89,7 +89,9 @@ def _rule(site: Site, reset: Reset) -> str:
     return (
         f"trim and respond ({reset.rule}) down to {low}. After {duration(reset.delay)}, every "
         f"{duration(reset.interval)}: down {trim}, or up {respond} for each request beyond "
-        f"{reset.ignore}, by {cap} at most." + ("" if site.controls else " Idle in observe mode.")
+        f"{reset.ignore}, by {cap} at most."
+        + " Idle in observe mode."
+        * (site.settings.mode == "observe")
     )
 
 

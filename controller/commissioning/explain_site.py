@@ -18,6 +18,11 @@ from controller.commissioning.explain_sequences import (
     reset_lines,
     sequence_lines,
 )
+from controller.commissioning.explain_supervising import (
+    doubts_on_supervising,
+    supervising_lines,
+    way_back_lines,
+)
 from controller.control.pid import gains_for
 from controller.control.pumps.keypad import STANDS_BACK
 from controller.hydraulics.floor import Floor, speed_ratios
@@ -26,6 +31,11 @@ from drivers.plan import plan
 Section = tuple[str, list[tuple[str, str]]]
 """A heading, and its labelled lines."""
 
+_MODES = {
+    "observe": "nothing is written",
+    "supervise": "pumpd sets another controller's setpoint, and commands no drive",
+    "control": "pumpd commands the drives",
+}
 _COSTLY_GAP = 0.03
 _LEAST_RANGE = 0.05
 _SHORTEST_WATCHDOG = 3.0
@@ -39,7 +49,7 @@ _GAIN_KEYS = {
 
 def sections(site: Site) -> list[Section]:
     settings = site.settings
-    mode = "control: pumpd commands the drives" if site.controls else "observe: nothing is written"
+    mode, observes = f"{settings.mode}: {_MODES[settings.mode]}", settings.mode == "observe"
     general = [("Mode", mode), ("Cycle", duration(settings.cycle)), ("Log", str(site.database))]
     if site.web.listen:
         general.append(("Page", f"http://{site.web.listen}/"))
@@ -48,12 +58,15 @@ def sections(site: Site) -> list[Section]:
         general.append(
             ("Modbus server", f"{server.listen}; takes {', '.join(server.writable) or 'no writes'}")
         )
+    if device := site.bacnet_server:
+        takes = ", ".join(device.writable) or "no writes"
+        general.append(("BACnet device", f"{device.instance} at {device.listen}; takes {takes}"))
     if campaign := site.campaign:
         turns = f"{', '.join(campaign.strategy)}, by turns of {duration(campaign.period)}"
         general.append(
             (
                 "Campaign",
-                f"{turns} from {campaign.start}" + ". Idle in observe mode" * (not site.controls),
+                f"{turns} from {campaign.start}" + ". Idle in observe mode" * observes,
             )
         )
     result = [(settings.name or str(site.path), general)]
@@ -70,7 +83,10 @@ def sections(site: Site) -> list[Section]:
         result.append((f"Bus {name}: {bus}", lines))
     for name, loop in site.loops.items():
         result.append((f"Loop {name}", _loop_lines(site, loop)))
-        if _controllable(site, loop):
+        if name in site.supervised:
+            result[-1][1].extend(supervising_lines(site, loop))
+            result.append((f"Loop {name}, on a failure", way_back_lines(site, loop)))
+        elif _controllable(site, loop):
             heading = f"Loop {name}, on a failure{'' if site.controls else ' in control mode'}"
             result.append((heading, _failure_lines(site, loop)))
     return result
@@ -79,6 +95,13 @@ def sections(site: Site) -> list[Section]:
 def warnings(site: Site) -> list[str]:
     """What is allowed, and is probably not wanted."""
     found = [f"loop.{n}: {text}" for n, loop in site.loops.items() for text in _doubts(site, loop)]
+    for name in site.loops if site.supervises else ():
+        found += [f"loop.{name}: {text}" for text in doubts_on_supervising(site, name)]
+    if (device := site.bacnet_server) and device.prefix == 32 and device.listen.host[:4] != "127.":
+        found.append(
+            "bacnet_server: without a prefix the device hears no broadcast, so an automation "
+            "system cannot find it by itself. Add the length of the network's mask, as prefix = 24."
+        )
     if site.web.has_secret:
         try:
             site.web.secret(site.path)
@@ -129,16 +152,17 @@ def as_json(site: Site) -> dict[str, Any]:
                 "integral_time_s": gains.integral_time,
                 "derivative_time_s": gains.derivative_time,
             }
-            loops[name]["on_failure"] = {
-                label.lower().replace(" ", "_"): text for label, text in _failure_lines(site, loop)
-            }
+        if name in site.supervised or _controllable(site, loop):
+            lines = (way_back_lines if site.supervises else _failure_lines)(site, loop)
+            loops[name]["on_failure"] = {key.lower().replace(" ", "_"): text for key, text in lines}
     return {"mode": site.settings.mode, "loops": loops}
 
 
 def _controllable(site: Site, loop: Loop) -> bool:
     """One reads what control would do before turning it on."""
     switched = all(site.pumps[name].device for name in loop.pumps)
-    return site.controls or bool(switched and (loop.controlled or loop.fixed_speed))
+    ready = switched and (loop.controlled or loop.fixed_speed) and not site.supervises
+    return site.controls or bool(ready)
 
 
 def _speed(site: Site, loop: Loop, ratio: float) -> str:
@@ -261,7 +285,9 @@ def _doubts(site: Site, loop: Loop) -> list[str]:
     top = min(site.pumps[name].speed_range[1] for name in loop.pumps)
     true, found = floor.by_shutoff(setpoint), []
     remedy = 'Give the curve or shutoff_head, and use min_speed_basis = "shutoff".'
-    if floor(setpoint) > top - _LEAST_RANGE:
+    if site.supervises and not (loop.supervise and loop.supervise.min_speed):
+        pass  # The floor acts on nothing.
+    elif floor(setpoint) > top - _LEAST_RANGE:
         found.append(
             f"the floor of {_speed(site, loop, floor(setpoint))} leaves little range to control. "
             + (remedy if floor.basis == "design" else "Lower the setpoint, if the loads allow.")

@@ -10,7 +10,7 @@ _OVERSHOOT = -0.1
 
 
 class Mode(StrEnum):
-    """What sets the speed."""
+    """What sets the speed, or in a supervised loop, the setpoint."""
 
     PID = "pid"
     FIXED = "fixed"
@@ -23,6 +23,9 @@ class Mode(StrEnum):
     ASLEEP = "asleep"
     FAILED = "failed"
     PAUSED = "paused"
+    SUPERVISING = "supervising"
+    BASELINE = "baseline"
+    OVERRIDDEN = "overridden"
 
 
 class PumpStates(NamedTuple):

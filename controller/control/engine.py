@@ -6,6 +6,7 @@ from copy import deepcopy
 from typing import NamedTuple
 
 from config.site import Site
+from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.alarms.conditions import URGENT
 from controller.control.bugs import Bug, Bugs
@@ -23,10 +24,11 @@ from controller.model.memory import Memory
 from drivers.drive import Feedback, State
 from drivers.health import Troubles
 from drivers.reading import Quality, Reading, Snapshot
+from drivers.slots import arrays_of
 from drivers.stateful import Stateful
-from drivers.write import Write
+from drivers.write import AnyWrite, Write
 
-Commands = Mapping[str, tuple[Write, ...]]
+Commands = Mapping[str, tuple[AnyWrite, ...]]
 _NO_FEEDBACK = Feedback(
     State.UNKNOWN, Reading(None, Quality.WITHHELD), detail="pumpd cannot work out its state"
 )
@@ -59,13 +61,15 @@ class Engine(Stateful):
             for name in site.loops
         }
         for loop in self.loops.values():
-            if loop.controller:
-                loop.controller.overrides.renew_remote(memory.clock)
+            if loop.steering:
+                loop.steering.overrides.renew_remote(memory.clock)
         self._plausibility = Plausibility(site, alarms, memory)
         self._cross_checks = {
             name: CrossCheck(site, name, loop.tables, alarms) for name, loop in self.loops.items()
         }
         self._points = [Channel(name, point.kind) for name, point in site.points.items()]
+        self._points += [Channel(name, Kind.NUMBER) for name in arrays_of(site)]
+        self._point_names = [each.name for each in self._points]
 
     @property
     def loops(self) -> dict[str, LoopCycle]:
@@ -92,14 +96,12 @@ class Engine(Stateful):
         if order.action in ("lock_out", "release", "reset"):
             return self._obey_for_pump(order)
         guard = self.guards.get(order.subject)
-        if guard is None or (controller := guard.loop.controller) is None:
+        if guard is None or (steering := guard.loop.steering) is None:
             return f'no loop "{order.subject}" is under control'
         moves_pumps = order.action == "swap_lead" or (order.action == "override" and order.value)
         if guard.failure and moves_pumps:
             return f"the control of {order.subject} has failed, and it is in its safe state"
-        if order.action == "swap_lead":
-            return controller.sequencer.swap_lead(order.by)
-        return controller.overrides.obey(order, self.memory.clock)
+        return steering.obey(order, self.memory.clock)
 
     def step(
         self, snapshot: Snapshot, dt: float, troubles: Troubles | None = None, time: float = 0.0
@@ -118,7 +120,7 @@ class Engine(Stateful):
                 with self.bugs.contained(name):
                     pump.watch(feedback, passed, cycle.now, cycle.dt)
         row[ELAPSED] = Reading(dt)
-        readings = map(cycle.snapshot.__getitem__, self.site.points)
+        readings = map(cycle.snapshot.__getitem__, self._point_names)
         row.update(zip(self._points, readings, strict=True))
         events = self.alarms.settle(cycle.now, cycle.dt)
         return Outcome(self.commands(outputs), row, events, self.bugs.take())
@@ -148,6 +150,18 @@ class Engine(Stateful):
                         )
         return passed
 
+    def give_back(self, snapshot: Snapshot) -> tuple[Commands, list[str]]:
+        """Return the writes that end supervision, and the points that do not yet show its end."""
+        cycle = Cycle(self.site, snapshot, {}, {}, 0.0, self.memory.clock, 0.0)
+        outputs, pending = Outputs(), []
+        for name, loop in self.loops.items():
+            with self.bugs.contained(name):
+                if supervisor := loop.supervisor:
+                    supervisor.read_back(cycle)
+                    outputs.points |= supervisor.give_back(cycle.now, at_exit=True)
+                    pending += supervisor.still_held()
+        return self.commands(outputs), list(dict.fromkeys([*outputs.points, *pending]))
+
     def exit_writes(self) -> dict[str, tuple[Write, ...]]:
         """Return, by pump, what its profile has for a drive that `leave` has left running."""
         found = {}
@@ -158,13 +172,13 @@ class Engine(Stateful):
         return found
 
     def commands(self, outputs: Outputs) -> Commands:
-        """Gather the writes by device, with the pumps' before the valves'."""
-        commands: dict[str, tuple[Write, ...]] = {}
+        """Gather the writes by device, with the pumps' before the points'."""
+        commands: dict[str, tuple[AnyWrite, ...]] = {}
         for name, passed in outputs.pumps.items():
             if passed.writes:
                 device = str(self.pumps[name].device)
                 commands[device] = (*commands.get(device, ()), *passed.writes)
-        for point, write in outputs.valves.items():
+        for point, write in outputs.points.items():
             device = point.partition(".")[0]
             commands[device] = (*commands.get(device, ()), write)
         return commands
@@ -218,16 +232,19 @@ class Engine(Stateful):
         return cycle
 
     def _report(self, troubles: Troubles) -> None:
+        vital = self.site.vital_devices if self.site.controls else set()
         for (subject, code), cause in troubles.items():
             if code == "no_reply":
                 port = self.site.devices[subject].device.bus, "port_closed"
-                priority = URGENT if subject in self.site.vital_devices else None
+                priority = URGENT if subject in vital else None
                 self.alarms.report(subject, code, cause, priority=priority, because=[port])
+            elif code == "commands_lost" and self.site.supervises:
+                self.alarms.report(subject, "write_failed", cause)
             else:
                 self.alarms.report(subject, code, cause)
         for bus in self.site.buses if troubles else ():
             names = {node.name for node in self.site.devices_on(bus)}
             if len(names) > 1 and all((name, "no_reply") in troubles for name in names):
                 cause, port = f"none of its {len(names)} devices answers", (bus, "port_closed")
-                priority = URGENT if names & self.site.vital_devices else None
+                priority = URGENT if names & vital else None
                 self.alarms.report(bus, "bus_silent", cause, priority=priority, because=[port])

@@ -8,11 +8,12 @@ from typing import ClassVar, NamedTuple
 from config.site import Site
 from controller.control.pumps.skip_bands import SkipBands
 from controller.control.pumps.start_limits import StartLimits
-from drivers.codec import encode
+from controller.model.memory import Slot
+from drivers.codec import encode, to_raw
 from drivers.drive import Drive, Feedback, State
 from drivers.starter import Starter
 from drivers.stateful import Stateful
-from drivers.write import Write
+from drivers.write import AnyWrite, ObjectWrite, Write
 
 _SPEED_CHANGE_PAUSE = 3.0
 
@@ -227,4 +228,39 @@ def valve_write(site: Site, name: str, position: float) -> Write:
     point = site.points[name]
     if not (site.controls and point.writable and 0 <= position <= 1):
         raise PermissionError(f"{name}: {position} may not be written")
-    return Write(6, point.address, (encode(point, position),))
+    return Write(6, point.address, encode(point, position))
+
+
+class TargetGate:
+    """The gate of one point that a supervisor writes. It opens for no point but a named target."""
+
+    def __init__(self, site: Site, name: str, least: float, most: float) -> None:
+        if name not in site.targets or site.devices[name.partition(".")[0]].drive:
+            raise PermissionError(f"{name} may not be written")
+        self._point, self._priority = site.points[name], site.targets[name]
+        self._least, self._most = least, most
+
+    def limited(self, value: float) -> float:
+        """Return `value` within the limits. One that is not a number becomes the most."""
+        return max(value, self._least) if value < self._most else self._most
+
+    def admit(self, value: float | None, found: float | None = None) -> AnyWrite:
+        """Limit `value`, which is in SI, and return its write. `None` relinquishes a priority.
+
+        What was `found` in the point may be put back, even from outside the limits.
+        """
+        point, value = (
+            self._point,
+            value if value is None or value == found else self.limited(value),
+        )
+        if point.object:
+            raw = None if value is None else to_raw(point, value)
+            return ObjectWrite(point.object, raw, self._priority)
+        assert value is not None, "a register has no priority to relinquish"
+        function = 5 if point.is_bit else 6 if point.size == 1 else 16
+        return Write(function, point.address, encode(point, value))
+
+
+def release_write(slot: Slot) -> ObjectWrite:
+    """Return the write that empties a slot which an earlier run held. It can carry no value."""
+    return ObjectWrite(slot.object, None, slot.priority)

@@ -27,6 +27,7 @@ from controller.control.setpoint.sensor_loss import SensorWatch
 from controller.control.setpoint.target import Aim, PressureTarget, Target
 from controller.hydraulics.floor import TYPICAL_SHUTOFF_RISE, Floor, series_floor
 from controller.hydraulics.table import PumpTable
+from controller.model.events import Order
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
 from drivers.stateful import Stateful
@@ -99,6 +100,20 @@ class LoopController(Stateful):
     def easing(self) -> list[str]:
         """The pumps that are held back as they are eased in or out, and so may deliver nothing."""
         return [name for name, share in self._common.blend.shares.items() if share < 1]
+
+    @property
+    def mode(self) -> Mode:
+        return self.decision.mode
+
+    @property
+    def floor(self) -> float:
+        return self.decision.floor
+
+    def obey(self, order: Order, now: float) -> str | None:
+        """Swap the lead, or set or end an override. Return why not, if that cannot be done."""
+        if order.action == "swap_lead":
+            return self.sequencer.swap_lead(order.by)
+        return self.overrides.obey(order, now)
 
     def take_over(self, old: Self) -> None:
         """Go on from `old`. After a change to the loop, the PID starts from the present speed."""

@@ -15,10 +15,11 @@ from controller.control.protect.bypass import Bypass
 from controller.control.protect.diagnosis import Diagnostics
 from controller.control.pump_cycle import PumpCycle
 from controller.control.sensing.operating_point import OperatingPoint, OperatingPointEstimator
+from controller.control.supervise.supervisor import Supervisor
 from controller.model.channels import Row
 from controller.model.memory import Memory
 from drivers.stateful import Stateful
-from drivers.write import Write
+from drivers.write import AnyWrite
 
 
 @dataclass
@@ -26,15 +27,15 @@ class Outputs:
     """What has passed the gates so far in one cycle."""
 
     pumps: dict[str, Passed] = field(default_factory=dict)
-    valves: dict[str, Write] = field(default_factory=dict)
-    """By the valve's point."""
+    points: dict[str, AnyWrite] = field(default_factory=dict)
+    """Those of valves, and of a supervisor's targets."""
 
 
 class LoopCycle(Stateful):
-    """Takes one loop through a cycle. It has a `controller` unless the site only observes."""
+    """Takes one loop through a cycle. It has a `controller`, a `supervisor`, or neither."""
 
     STATE = ("operating",)
-    PARTS = ("_estimator", "_diagnose", "protector", "controller", "_bypass")
+    PARTS = ("_estimator", "_diagnose", "protector", "controller", "supervisor", "_bypass")
 
     def __init__(
         self, site: Site, name: str, pumps: Mapping[str, PumpCycle], alarms: Alarms, memory: Memory
@@ -52,7 +53,15 @@ class LoopCycle(Stateful):
         if site.controls:
             self.controller = LoopController(site, name, alarms, limits, self.tables, memory)
             self._bypass = Bypass(site, self._loop) if self._loop.protection.bypass else None
-        self.row = LoopRow(site, name, self.controller, self._bypass)
+        self.supervisor = (
+            Supervisor(site, name, alarms, memory) if name in site.supervised else None
+        )
+        self.row = LoopRow(site, name, self.steering, self._bypass)
+
+    @property
+    def steering(self) -> LoopController | Supervisor | None:
+        """The part that has the loop's overrides and its target, if pumpd sets those."""
+        return self.controller or self.supervisor
 
     def step(self, cycle: Cycle, row: Row, outputs: Outputs) -> None:
         """Sense, control and protect. Add the results to `row` and `outputs`."""
@@ -61,13 +70,15 @@ class LoopCycle(Stateful):
         if self.controller:
             pressed = self._control(self.controller, cycle, operating, outputs)
             speed = self.controller.decision.pumps.applied
+        elif self.supervisor:
+            outputs.points |= self.supervisor.decide(cycle, operating)
         self._protect(cycle, operating, outputs, speed, pressed)
         self.row.fill(row, cycle, operating)
 
     def protect_only(self, cycle: Cycle, outputs: Outputs, speed: float) -> None:
         """Sense and protect, for a loop whose control has failed and that runs at `speed`."""
-        if self.controller:
-            self.controller.overrides.expire(cycle.now)
+        if self.steering:
+            self.steering.overrides.expire(cycle.now)
         self._protect(cycle, self._estimator(cycle), outputs, speed, None)
 
     def _control(
@@ -100,7 +111,7 @@ class LoopCycle(Stateful):
     ) -> None:
         if self._bypass and (position := self._bypass.update(cycle, operating)) is not None:
             valve = str(self._loop.protection.bypass)
-            outputs.valves[valve] = valve_write(self._site, valve, position)
+            outputs.points[valve] = valve_write(self._site, valve, position)
         easing = self.controller.easing if self.controller else ()
         symptoms = [
             symptom

@@ -91,6 +91,10 @@ class LoopGuard(Stateful):
                     outputs.pumps[name] = pump.command(
                         speeds.get(name), floor * ratios[name], cycle.feedback[name], cycle.dt, True
                     )
+        if supervisor := loop.supervisor:
+            with self._bugs.contained(self._name):
+                supervisor.read_back(cycle)
+                outputs.points |= supervisor.give_back(cycle.now)
         applied = (cycle.applied[name] / ratios[name] for name in speeds if name in cycle.applied)
         with suppress(Exception):  # It may be the very part that has failed.
             loop.protect_only(cycle, outputs, max(applied, default=0.0))

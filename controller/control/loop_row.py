@@ -12,11 +12,16 @@ from controller.control.protect.bypass import Bypass
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.reset import ResetSetpoint
 from controller.control.setpoint.target import PressureTarget
+from controller.control.supervise.supervisor import Supervisor
 from controller.model.channels import Cell, Row, channel
 from drivers.reading import Quality, Reading, good
 
 _WITHHELD = Reading(None, Quality.WITHHELD)
-_AS_PLANNED = Mode.PID, Mode.FIXED, Mode.DISABLED, Mode.ASLEEP
+_AS_PLANNED = {
+    False: (Mode.PID, Mode.FIXED, Mode.DISABLED, Mode.ASLEEP),
+    True: (Mode.SUPERVISING, Mode.BASELINE),
+}
+"""The modes in which a campaign's strategy is in force, by whether the site supervises."""
 _INTERFERING = {"override setpoint", "override speed", "remote setpoint"}
 
 
@@ -32,11 +37,15 @@ class LoopRow:
     """Fixes a loop's channels before its first cycle, so that a failed loop keeps them all."""
 
     def __init__(
-        self, site: Site, name: str, controller: LoopController | None, bypass: Bypass | None
+        self,
+        site: Site,
+        name: str,
+        steering: LoopController | Supervisor | None,
+        bypass: Bypass | None,
     ) -> None:
         self._site, self._name, self._loop = site, name, site.loops[name]
-        self._controller, self._bypass = controller, bypass
-        columns = [*self._readings(), *(self._control(controller) if controller else ())]
+        self._steering, self._bypass = steering, bypass
+        columns = [*self._readings(), *(self._control(steering) if steering else ())]
         self._columns = [(channel(name, each.name, each.kind), each) for each in columns]
 
     def fill(self, row: Row, cycle: Cycle, operating: OperatingPoint) -> None:
@@ -50,7 +59,7 @@ class LoopRow:
                 row[key] = cycle.read(column.point, column.kind)
             else:
                 row[key] = _WITHHELD if column.kind and column.cell is not _nothing else None
-        if self._controller:
+        if self._steering:
             row[channel(self._name, "floor", Kind.RATIO)] = good(floor)
             row[channel(self._name, "mode")] = Mode.FAILED
 
@@ -71,24 +80,35 @@ class LoopRow:
             yield _Column("flow_uncertainty", Kind.FLOW, lambda _, at: _estimate(at)[1])
 
     def _setpoint(self, name: str, kind: Kind, given: float | None) -> _Column:
-        target = self._controller.target if self._controller else None
+        steering = self._steering
+        if isinstance(steering, Supervisor) and kind is Kind.PRESSURE:
+            return _reading(name, kind, steering.setpoint.name)
+        target = steering.target if steering else None
         if target and target.kind is kind:
             return _number(name, kind, lambda: target.setpoint or given)
         return (
             _Column(name, kind, _nothing) if given is None else _number(name, kind, lambda: given)
         )
 
-    def _control(self, controller: LoopController) -> Iterator[_Column]:
+    def _control(self, steering: LoopController | Supervisor) -> Iterator[_Column]:
+        yield _number("floor", Kind.RATIO, lambda: steering.floor)
+        yield _Column("mode", None, lambda *_: steering.mode)
+        if self._site.campaign_of(self._name):
+            yield from self._campaign(steering)
+        if isinstance(steering, Supervisor):
+            yield from _of_supervisor(steering)
+        else:
+            yield from self._of_controller(steering)
+        if isinstance(steering.target, PressureTarget) and steering.target.reset:
+            yield from _of_reset(steering.target.reset)
+
+    def _of_controller(self, controller: LoopController) -> Iterator[_Column]:
         loop, target, bypass = self._loop, controller.target, self._bypass
 
         def sensor(*_: object) -> Cell:
             aim = controller.decision.aim
             return aim.sensor if aim and aim.basis else None
 
-        yield _number("floor", Kind.RATIO, lambda: controller.decision.floor)
-        yield _Column("mode", None, lambda *_: controller.decision.mode)
-        if self._site.campaign_of(self._name):
-            yield from self._campaign(controller)
         if len(loop.pumps) > 1:
             yield _number("stage", Kind.NUMBER, lambda: len(controller.sequencer.wanted))
         if bypass:
@@ -99,16 +119,15 @@ class LoopRow:
             yield _Column("sensor", None, sensor)
         if loop.local:
             yield _number("local_setpoint", Kind.PRESSURE, lambda: target.local_setpoint)
-        if target.reset:
-            yield from _of_reset(target.reset)
 
-    def _campaign(self, controller: LoopController) -> Iterator[_Column]:
-        overrides = controller.overrides
+    def _campaign(self, steering: LoopController | Supervisor) -> Iterator[_Column]:
+        overrides = steering.overrides
 
         def counted(cycle: Cycle, _: OperatingPoint) -> Cell:
-            drives = (cycle.feedback[pump] for pump in self._loop.pumps)
+            # Another controller's drives are often wired so that they report local control.
+            drives = (cycle.feedback[pump] for pump in self._loop.pumps if self._site.controls)
             in_force = (
-                controller.decision.mode in _AS_PLANNED
+                steering.mode in _AS_PLANNED[self._site.supervises]
                 and not overrides.standing.keys() & _INTERFERING
                 and not any(drive.in_hand and drive.turns for drive in drives)
             )
@@ -117,6 +136,12 @@ class LoopRow:
         yield _Column("strategy", None, lambda *_: overrides.turn and overrides.turn.strategy)
         yield _number("period", Kind.NUMBER, lambda: overrides.turn and overrides.turn.period)
         yield _Column("counted", Kind.NUMBER, counted)
+
+
+def _of_supervisor(supervisor: Supervisor) -> Iterator[_Column]:
+    budget = supervisor.setpoint.budget
+    yield _number("command", Kind.PRESSURE, lambda: supervisor.command)
+    yield _Column("writes", Kind.NUMBER, lambda cycle, _: good(budget.used(cycle.now)))
 
 
 def _of_reset(reset: ResetSetpoint) -> Iterator[_Column]:

@@ -2,13 +2,16 @@
 
 from config.display import duration
 from config.site import Site
+from config.units import Kind
 from controller.control.decision import Mode
 from controller.control.gate import Limit
 from controller.control.loop import LoopController
 from controller.control.setpoint.target import PressureTarget
+from controller.control.supervise.supervisor import Supervisor
 from drivers.drive import State
 
 FAILED = "A bug has stopped this loop's control, so its pumps do as on_exit says."
+HANDED_BACK = "A bug has stopped this loop's supervision, so the building has its own setpoint."
 _CLOSE = 0.05
 _MODES = {
     Mode.DISABLED: "The loop is not enabled, so its pumps are stopped.",
@@ -76,32 +79,50 @@ def reason(
     )
 
 
+def supervising(site: Site, supervisor: Supervisor, now: float) -> str:
+    """Say who sets a supervised loop's setpoint, and why."""
+    mode, own = supervisor.mode, "the building has its own setpoint"
+    others = {
+        Mode.WAITING: "pumpd is waiting for its first readings.",
+        Mode.FALLBACK: f"{supervisor.fault}, so {own}.",
+        Mode.DISABLED: f"Supervision is not enabled, so {own}.",
+        Mode.BASELINE: f"This period of the campaign is the baseline, so {own}.",
+        Mode.OVERRIDDEN: "Someone has set the other controller's setpoint, so the reset is held.",
+    }
+    if mode in others or supervisor.command is None:
+        return others.get(mode, f"pumpd has used its writes for now, so {own}.")
+    origin = _origin(supervisor, now) if supervisor.running else ", while its pumps are stopped"
+    setpoint = site.display(supervisor.command, Kind.PRESSURE)
+    return f"pumpd gives the other controller {setpoint}{origin}."
+
+
 def _purpose(site: Site, controller: LoopController, now: float) -> str:
-    overrides, target, aim = controller.overrides, controller.target, controller.decision.aim
-    origin = ""
-    for key in ("override speed", "override setpoint", "remote setpoint"):
-        if not origin and (override := overrides.standing.get(key)):
-            left = duration(round(max(override.until - now, 0)))
-            origin = f", by order of {override.by} for another {left}"
+    target, aim, origin = controller.target, controller.decision.aim, _origin(controller, now)
     if controller.decision.mode is Mode.OVERRIDE or aim is None:
-        return f"The speed is set to {overrides.shown('override speed')}{origin}"
-    if not origin and overrides.turn and overrides.setpoint:
-        origin = f', for the strategy "{overrides.turn.strategy}"'
-    if not origin and isinstance(target, PressureTarget) and target.reset:
-        loads = target.reset.loads
-        origin = (
-            f", as reset for {loads.requests:g} request(s)"
-            if loads.requests
-            else ", with no load asking for more"
-        )
-        if target.reset.tracks and target.reset.governing in loads.valves:
-            origin = f", as reset for {target.reset.governing}"
-        if loads.bad.aside:
-            origin += f" ({len(loads.bad.aside)} set aside)"
-        if loads.lost:
-            origin = f", which is not trimmed while {len(loads.lost)} load(s) cannot be read"
+        return f"The speed is set to {controller.overrides.shown('override speed')}{origin}"
     verb = "holds" if abs(controller.decision.shortfall) < _CLOSE else "is set to reach"
     wanted = f"{verb} {site.display(target.setpoint or 0.0, target.kind)}"
     if len(aim.basis) > 1 or aim.sensor != target.main_sensor:
         return f"The speed {wanted}, with {aim.sensor} governing{origin}"
     return f"The speed {wanted} at {aim.sensor}{origin}"
+
+
+def _origin(steering: LoopController | Supervisor, now: float) -> str:
+    """Return a clause on where the value in force comes from, unless that is the site file."""
+    overrides, target = steering.overrides, steering.target
+    for key in ("override speed", "override setpoint", "remote setpoint"):
+        if override := overrides.standing.get(key):
+            left = duration(round(max(override.until - now, 0)))
+            return f", by order of {override.by} for another {left}"
+    if overrides.turn and overrides.setpoint:
+        return f', for the strategy "{overrides.turn.strategy}"'
+    if not (isinstance(target, PressureTarget) and target.reset):
+        return ""
+    loads, origin = target.reset.loads, ", with no load asking for more"
+    if loads.lost:
+        return f", which is not trimmed while {len(loads.lost)} load(s) cannot be read"
+    if target.reset.tracks and target.reset.governing in loads.valves:
+        origin = f", as reset for {target.reset.governing}"
+    elif loads.requests:
+        origin = f", as reset for {loads.requests:g} request(s)"
+    return origin + f" ({len(loads.bad.aside)} set aside)" * bool(loads.bad.aside)

@@ -16,7 +16,7 @@ from config.units import Kind
 from controller.control.duty import Duty
 from controller.control.engine import Engine
 from controller.control.loop_cycle import LoopCycle
-from controller.control.reasons import FAILED, reason
+from controller.control.reasons import FAILED, HANDED_BACK, reason, supervising
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.load import Load
 from controller.control.setpoint.reset import ResetSetpoint
@@ -73,7 +73,7 @@ def status_of(
     for name, guard in engine.guards.items():
         _describe(site, name, guard.loop, parts, now)
         if guard.failure:
-            parts[name]["reason"] = FAILED
+            parts[name]["reason"] = HANDED_BACK if site.supervises else FAILED
     return {
         "site": site.settings.name or site.path.stem,
         "site_version": site.source.digest,
@@ -136,12 +136,16 @@ def _describe(
     facts = {pump: (part.get("state", ""), part.get("limit", "")) for pump, part in pumps.items()}
     own |= {
         "pumps": list(loop.pumps),
-        "reason": reason(site, controller, facts, state.protector.ceiling, now),
+        "reason": supervising(site, state.supervisor, now)
+        if state.supervisor
+        else reason(site, controller, facts, state.protector.ceiling, now),
     }
     own |= {"overrides": [], "loads": []}
-    for key, override in controller.overrides.standing.items() if controller else ():
+    if not (steering := state.steering):
+        return
+    for key, override in steering.overrides.standing.items():
         source, what = key.split()
-        entry = _entry(what, controller.overrides.kind(key), override.value) if controller else {}
+        entry = _entry(what, steering.overrides.kind(key), override.value)
         own["overrides"].append(
             {
                 "source": source,
@@ -151,8 +155,8 @@ def _describe(
                 "left_s": round(override.until - now),
             }
         )
-    if controller and isinstance(controller.target, PressureTarget) and controller.target.reset:
-        own["loads"] = list(_loads(site.loops[name], controller.target.reset))
+    if isinstance(steering.target, PressureTarget) and steering.target.reset:
+        own["loads"] = list(_loads(site.loops[name], steering.target.reset))
 
 
 def _loads(loop: Loop, reset: ResetSetpoint) -> Iterator[Status]:
@@ -209,5 +213,6 @@ def _flows(site: Site, name: str, state: LoopCycle, operating: OperatingPoint) -
     if operating.head is not None and not in_series:
         return {pump: tables[pump].flow(operating.head, speed) for pump, speed in speeds.items()}
     aim = state.controller.decision.aim if state.controller else None
-    flow = Duty(site, loop, tables).flow(speeds, aim.pressure if aim else loop.setpoint or 0.0)
+    held = aim.pressure if aim else state.supervisor.in_force if state.supervisor else None
+    flow = Duty(site, loop, tables).flow(speeds, loop.setpoint or 0.0 if held is None else held)
     return split_flow(tables, speeds, flow, in_series)

@@ -55,22 +55,31 @@ def refuse_short_watchdog(site: Site) -> None:
 
 @contextmanager
 def sole_commander(site: Site) -> Iterator[None]:
-    """Lock the site's drives on TCP. A gateway would let two daemons fight over one."""
+    """Lock the site's drives and targets on the network, or two daemons could fight over one."""
     folder = _SHARED_LOCKS if os.access(_SHARED_LOCKS, os.W_OK) else tempfile.gettempdir()
     with ExitStack() as stack:
-        for node in site.devices.values() if site.controls else ():
-            bus = site.buses[node.device.bus]
-            if bus.serial or not any(pump.device == node.name for pump in site.pumps.values()):
-                continue
-            place = hashlib.sha256(f"{bus.address} {node.device.unit_id}".encode()).hexdigest()
-            lock = FileLock(Path(folder, f"pumpd-{place[:16]}.lock"))
+        for place, rival in _written_places(site).items():
+            digest = hashlib.sha256(place.encode()).hexdigest()
+            lock = FileLock(Path(folder, f"pumpd-{digest[:16]}.lock"))
             try:
                 stack.enter_context(lock.acquire(timeout=0))
             except Timeout:
-                raise RunError(
-                    f"{bus.address}: another pumpd commands unit {node.device.unit_id} on this "
-                    "port. Stop that one first."
-                ) from None
+                raise RunError(f"{rival}. Stop that one first.") from None
             except OSError:
                 pass  # Another user's file, or a full disk. Neither is a reason to leave a pump.
         yield
+
+
+def _written_places(site: Site) -> dict[str, str]:
+    """Return what the site writes, each with the words for finding another pumpd there."""
+    found = {}
+    for name in {pump.device for pump in site.pumps.values() if site.controls} - {None}:
+        device = site.devices[str(name)].device
+        if not (bus := site.buses[device.bus]).serial:
+            rival = f"{bus.address}: another pumpd commands unit {device.unit_id} on this port"
+            found[f"{bus.address} {device.unit_id}"] = rival
+    for name in site.targets:
+        device, point = site.devices[name.partition(".")[0]].device, site.points[name]
+        within = point.object or (site.buses[device.bus].place, point.table, point.address)
+        found[f"{device.place} {within}"] = f"{name}: another pumpd writes this point"
+    return found

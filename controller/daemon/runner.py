@@ -14,8 +14,9 @@ from controller.control.bugs import Bug
 from controller.control.engine import Commands, Engine
 from controller.control.status import Status, status_of
 from controller.daemon.server_process import ServerProcess
-from controller.daemon.shutdown import hand_back
+from controller.daemon.shutdown import end_supervision, hand_back
 from controller.daemon.sinks import Fallible, Sink, Sinks
+from controller.daemon.slots import SlotRecord
 from controller.model.channels import Row
 from controller.model.events import Event, Order
 from controller.orders.messages import Answer, Request
@@ -29,6 +30,7 @@ from drivers.reading import Snapshot
 _POLL_SHARE = 0.6
 _COMMAND_SHARE = 0.3
 _CLOCK_STEP = 2.0
+_DISK_WAIT = 3.0
 
 
 class _LastCycle(NamedTuple):
@@ -60,6 +62,8 @@ class Daemon:
         self._taking_orders: Callable[[], AbstractAsyncContextManager[None]] = nullcontext
         self.engine = Engine(site, saver.recall(clock.wall()) if saver else None)
         self.buses = Fieldbus(site, clock, self.report_bug)
+        self._slots = SlotRecord(site, self.engine.memory)
+        self._fallible.append(self._slots)
         self._inputs: list[Order | Site] = []
         self._last: _LastCycle | None = None
         self._snapshot: Snapshot | None = None
@@ -120,9 +124,11 @@ class Daemon:
         self.engine.bugs.report(subject, error)
 
     async def run(self, limit: float = math.inf) -> None:
-        """Run for `limit` seconds. Raises `RunError` if a pump does not confirm `on_exit`."""
+        """Run for `limit` seconds. Raises `RunError` if a device does not confirm the exit."""
         async with self.buses.running(), self._taking_orders():
             self._announce()
+            await self._record_slots()
+            clearing = asyncio.create_task(self._slots.clear_left_behind(self._note_release))
             cycles = asyncio.create_task(self._cycles(limit))
             self._interrupt = cycles.cancel
             try:
@@ -134,9 +140,15 @@ class Daemon:
                 raise
             finally:
                 self.stop()
+                clearing.cancel()
                 unconfirmed = await self._leave()
+        names = ", ".join(unconfirmed)
+        if unconfirmed and self.engine.site.supervises:
+            raise RunError(
+                f"{names}: may still hold pumpd's value. The heartbeat has stopped. Check that "
+                "the other controller goes back to its own setpoint."
+            )
         if unconfirmed:
-            names = ", ".join(unconfirmed)
             raise RunError(f"{names}: on_exit is not confirmed. Check the pump at its drive.")
 
     def _announce(self) -> None:
@@ -146,6 +158,17 @@ class Daemon:
             if pump.calibration:
                 self._note(Event("info", name, "calibrated", f"calibrated: {pump.calibration}"))
         self._sinks.record(self._clock.wall(), self.engine.memory)
+
+    async def _record_slots(self) -> None:
+        """Save the slots before any is taken. A failed disk has its alarm, and stops nothing."""
+        if self._saver and self._slots.is_new:
+            saved = asyncio.wrap_future(self._saver.save_now(self.engine.memory))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(saved, _DISK_WAIT)
+
+    def _note_release(self, event: Event) -> None:
+        self.engine.memory.slots = self._slots.slots
+        self.engine.alarms.note(event)
 
     async def _cycles(self, limit: float) -> None:
         clock, cycle = self._clock, self.engine.site.settings.cycle
@@ -227,9 +250,10 @@ class Daemon:
         for event in engine.alarms.take_events():
             self._note(event)
         if self._snapshot is not None:
-            unconfirmed = await hand_back(
-                engine, self.buses, self._clock, self._snapshot, self._note
-            )
+            leave = end_supervision if engine.site.supervises else hand_back
+            unconfirmed = await leave(engine, self.buses, self._clock, self._snapshot, self._note)
+            self._slots.given_back(unconfirmed)
+            engine.memory.slots = self._slots.slots
         for bug in engine.bugs.take():
             self._sinks.trace(self._clock.wall(), bug)
         self._note(Event("info", "pumpd", "stopped", "stopped"))

@@ -105,7 +105,7 @@ class ServerProcess:
 @contextmanager
 def server_process(site: Site, orders: OrderServer) -> Iterator[ServerProcess | None]:
     """Yield the process, or `None` if the site serves nothing."""
-    servers = ServerProcess(site, orders) if site.web.listen or site.modbus_server else None
+    servers = ServerProcess(site, orders) if site.web.listen or site.servers else None
     try:
         yield servers
     finally:

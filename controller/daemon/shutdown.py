@@ -1,4 +1,4 @@
-"""Carries out `on_exit`, and reads the drives back to see that they obey."""
+"""Carries out `on_exit`, or ends supervision, and reads the devices back to see that they obey."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ async def hand_back(
 ) -> list[str]:
     """Send what `on_exit` asks, then the exit writes. Return the pumps that did not confirm."""
     pending, before = engine.leave(last), engine.feedback(last)
-    patience = 4 * max(bus.cost_of_silence for bus in engine.site.buses.values())
+    patience = _patience(engine)
     for _ in range(_ATTEMPTS):
         if not any(passed.writes for passed in pending.values()):
             break
@@ -44,6 +44,31 @@ async def hand_back(
     for pump in unconfirmed:
         note(Event("alarm", pump, "on_exit", "the drive does not confirm on_exit.", 1))
     return unconfirmed
+
+
+async def end_supervision(
+    engine: Engine, buses: Fieldbus, clock: Clock, last: Snapshot, note: Callable[[Event], None]
+) -> list[str]:
+    """Give the targets back to the building. Return those that do not read back so."""
+    patience = _patience(engine)
+    for attempt in range(_ATTEMPTS):
+        commands, held = engine.give_back(last)
+        if not held:
+            break
+        await buses.command(commands, patience, urgent=True)
+        await clock.sleep(_PAUSE * (1 + attempt))
+        last = await buses.poll(patience)
+    for name, keys in engine.site.supervised.items():
+        if unsure := [point for point in keys.targets.values() if point in held]:
+            message = f"{', '.join(unsure)} may still hold pumpd's value."
+            note(Event("alarm", name, "on_exit", message, 2))
+        else:
+            note(Event("info", name, "on_exit", "the setpoint is the building's again"))
+    return held
+
+
+def _patience(engine: Engine) -> float:
+    return 4 * max(bus.cost_of_silence for bus in engine.site.buses.values())
 
 
 def _obeys(passed: Passed, before: Feedback, now: Feedback) -> bool:

@@ -16,6 +16,7 @@ from controller.model.channels import ELAPSED, Cell, Channel, channel
 from controller.store.reader import Log, Run
 from controller.store.state import MEMORY, ORDER
 from drivers.reading import UNREAD, Reading
+from drivers.slots import arrays_of
 
 TOLERANCE = 1e-6
 MOST_SPELLS = 1000
@@ -27,6 +28,7 @@ class Spell:
     """Cycles in a row in which one command differs. The values are those furthest apart."""
 
     command: str
+    kind: Kind | None
     first_ms: int
     last_ms: int
     logged: float | None
@@ -100,6 +102,8 @@ def _replay_run(
         for name, loop in site.loops.items()
         if loop.protection.bypass
     ]
+    commands += [channel(name, "command", Kind.PRESSURE) for name in site.supervised]
+    read = [*site.points, *arrays_of(site)]
     open_spells: dict[str, Spell] = {}
     for time, cells in log.cycles(run):
         while inputs and inputs[0].time_ms == time:
@@ -108,18 +112,15 @@ def _replay_run(
             else:
                 engine.obey(ORDER.validate_json(given.data))
         snapshot = {
-            name: cell if isinstance(cell := cells[name], Reading) else UNREAD
-            for name in site.points
+            name: cell if isinstance(cell := cells.get(name), Reading) else UNREAD for name in read
         }
         outcome = engine.step(snapshot, _number(cells[ELAPSED.name]) or 0.0, None, time / 1000)
         for bug in outcome.bugs:
             if (note := f"A bug struck {bug.subject}: {bug.summary}.") not in result.notes:
                 result.notes += [note] * (len(result.notes) < _MOST_NOTES)
         row = outcome.row
-        pairs = (
-            (each.name, _number(cells.get(each.name)), _number(row.get(each))) for each in commands
-        )
-        now = [Spell(name, time, time, old, new) for name, old, new in pairs]
+        pairs = ((each, _number(cells.get(each.name)), _number(row.get(each))) for each in commands)
+        now = [Spell(*each, time, time, old, new) for each, old, new in pairs]
         now = [s for s in now if s.gap > TOLERANCE or (s.logged is None) != (s.replayed is None)]
         open_spells = {s.command: _joined(open_spells.get(s.command), s, result) for s in now}
         result.cycles, result.differing = result.cycles + 1, result.differing + bool(now)

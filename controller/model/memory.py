@@ -37,14 +37,44 @@ class Override:
 
 
 @dataclass
+class TargetMemory:
+    """What a supervisor has done to one point of the other controller. Values are in SI."""
+
+    written: float | None = None
+    """What pumpd has put there, unless it has let go since."""
+    found: float | None = None
+    """What was there before that."""
+    foreign: float | None = None
+    """What someone else has put in its place."""
+    writes: list[float] = field(default_factory=list)
+    """When it was written in the last 24 hours, on the memory's clock."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A priority of a BACnet object, with all that is needed to reach it without a site file."""
+
+    host: str
+    """This computer's own address."""
+    device: tuple[str, int]
+    network: int | None
+    mac: str
+    """In hexadecimal."""
+    object: tuple[str, int]
+    priority: int
+
+
+@dataclass
 class LoopMemory:
-    """A loop's last changeover, its last good speed, and its overrides."""
+    """A loop's last changeover, its last good speed, its overrides and its targets."""
 
     changed_over_at: float | None = None
     speed: float | None = None
     """The common speed at which the PID last held the setpoint."""
     overrides: dict[str, Override] = field(default_factory=dict)
     """By the order's action and code, as "override speed"."""
+    targets: dict[str, TargetMemory] = field(default_factory=dict)
+    """By point."""
 
 
 @dataclass
@@ -113,6 +143,8 @@ class Memory:
     loops: dict[str, LoopMemory] = field(default_factory=dict)
     resets: dict[str, ResetMemory] = field(default_factory=dict)
     counters: dict[str, CounterMemory] = field(default_factory=dict)
+    slots: list[Slot] = field(default_factory=list)
+    """Those that pumpd may hold, as it has not seen them released."""
     status: dict[str, Any] = field(default_factory=dict)
     """For display only."""
 

@@ -28,14 +28,19 @@ def order_for(
         if value and value not in CONDITIONS:
             raise InputError(f'no alarm "{value}". {suggest(value, CONDITIONS)}')
         return Order("acknowledge", subject, value, by)
-    if not site.controls:
+    if not (site.controls or site.supervises):
         raise InputError(
             'the site is in observe mode, and commands no device. Set site.mode = "control".'
+        )
+    if site.supervises and action not in ("setpoint", "end"):
+        raise InputError(
+            "the site is in supervise mode, where pumpd sets only a setpoint. Do that at the "
+            "controller that runs the pumps."
         )
     if action in _ON_PUMPS:
         _must_be("pump", subject, (name for loop in site.loops.values() for name in loop.pumps))
         return replace(_ON_PUMPS[action], subject=subject, by=by)
-    _must_be("loop", subject, site.loops)
+    _must_be("loop", subject, filter(site.steers, site.loops))
     loop = site.loops[subject]
     if action == "swap":
         if len(loop.pumps) < 2:
@@ -73,7 +78,8 @@ def _setpoint(site: Site, loop: Loop, text: str) -> float:
 
 
 def speed_range(site: Site, loop: Loop) -> tuple[float, float] | None:
-    ranges = [site.pumps[name].speed_range for name in loop.pumps if site.pumps[name].drive]
+    drives = [name for name in loop.pumps if site.pumps[name].drive and not site.supervises]
+    ranges = [site.pumps[name].speed_range for name in drives]
     return (max(r[0] for r in ranges), min(r[1] for r in ranges)) if ranges else None
 
 

@@ -1,23 +1,19 @@
 """Serves the register map over Modbus TCP, to any unit id."""
 
 import asyncio
-import ipaddress
-import math
 import struct
 from collections.abc import Sequence
 from contextlib import closing, suppress
 
-from config.errors import RunError
 from config.site import Site
-from controller.model.events import Order
 from controller.outputs import register_map as registers
 from controller.outputs.register_map import BLOCK, FIRST_LOOP, FIRST_PUMP, NONE
+from controller.outputs.remote_writes import RemoteWrites
 from controller.outputs.status_cache import StatusCache
 
-MOST_CLIENTS, MOST_REQUESTS = 16, 1000
+MOST_CLIENTS = 16
 IDLE_TIME = 600.0
 _FUNCTION, _ADDRESS, _VALUE, _FAILURE = 1, 2, 3, 4
-_REFRESH_SHARE = 0.1
 
 
 class _RefusalError(Exception):
@@ -30,7 +26,7 @@ class ModbusServer:
     def __init__(self, cache: StatusCache) -> None:
         self._cache = cache
         self._clients: list[asyncio.StreamWriter] = []
-        self._sent: dict[tuple[str, str], tuple[float | None, float]] = {}
+        self._writes = RemoteWrites(cache, "modbus_server")
 
     @property
     def _site(self) -> Site:
@@ -85,7 +81,10 @@ class ModbusServer:
         if not 1 <= count <= 125:
             raise _RefusalError(_VALUE)
         table, first = ("pumps", FIRST_PUMP) if address >= FIRST_PUMP else ("loops", FIRST_LOOP)
-        names, place = registers.names(self._site, table), (address - first) // BLOCK
+        names, place = (
+            registers.names(self._site, self._writes.keys, table),
+            (address - first) // BLOCK,
+        )
         known = address < BLOCK or (0 <= place < len(names) and names[place])
         if not known or address % BLOCK + count > BLOCK:
             raise _RefusalError(_ADDRESS)
@@ -105,41 +104,22 @@ class ModbusServer:
 
     async def _write(self, address: int, words: Sequence[int], client: str) -> None:
         """Take all the words or none. Return only once the daemon has taken them."""
-        (table, name), keys = self._owner(address, len(words)), self._site.modbus_server
-        assert keys, "the site has a server"
-        master = ipaddress.ip_address(client)
-        listed = any(master in ipaddress.ip_network(writer) for writer in keys.writers)
-        if not (self._site.controls and keys.writable and (listed or not keys.writers)):
+        table, name = self._owner(address, len(words))
+        if not self._writes.admits(client):
             raise _RefusalError(_FUNCTION)
         values = {}
         for offset, word in enumerate(words, address % BLOCK):
             what = registers.WRITABLE.get(offset) if table == "loops" else None
-            if what is None or (what not in keys.writable and word != NONE):
+            allowed = what in self._writes.keys.writable
+            if what is None or not (allowed or word == NONE):
                 raise _RefusalError(_ADDRESS)
-            values[what] = None if word == NONE else self._value(name, what, word)
-        if (self._cache.status or {"stale": True})["stale"]:
+            if allowed:
+                values[str(what)] = None if word == NONE else self._value(name, what, word)
+        if not await self._writes.send(name, values, f"the master at {client}"):
             raise _RefusalError(_FAILURE)
-        now, pause = self._cache.clock(), _REFRESH_SHARE * keys.expire
-        by, lasting, orders = f"the master at {client}", keys.expire + pause, []
-        for what, value in values.items():
-            last, at = self._sent.get((name, what), (None, -math.inf))
-            if (
-                value != last or now - at >= pause
-            ):  # A master may repeat itself many times a second.
-                self._sent.pop((name, what), None)
-                orders.append(Order("remote", name, what, by, value, lasting))
-        try:
-            if orders and (await self._cache.send(orders)).refusal:
-                raise _RefusalError(_FAILURE)
-        except RunError:
-            raise _RefusalError(_FAILURE) from None
-        self._sent |= {(name, order.code): (order.value, now) for order in orders}
 
     def _value(self, name: str, what: str, word: int) -> float:
-        loop, value = self._site.loops[name], float(word)
-        limits: tuple[float, float] | None = (0, 1 if what == "enable" else MOST_REQUESTS)
-        if what == "setpoint":
-            value, limits = registers.setpoint_of(loop, word), self._site.setpoint_range(loop)
-        if limits is None or not limits[0] <= value <= limits[1]:
+        value = registers.setpoint_of(self._site.loops[name], word) if what == "setpoint" else word
+        if not self._writes.fits(name, what, value):
             raise _RefusalError(_VALUE)
-        return value
+        return float(value)

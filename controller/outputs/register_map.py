@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from config.access import Remote
+from config.access import Remote, ServerKeys
 from config.display import Display
 from config.loops import Loop
 from config.site import Site
@@ -18,7 +18,7 @@ NONE = 0x8000
 WRITABLE: dict[int, Remote] = {50: "enable", 51: "requests", 52: "setpoint"}
 MODES = (
     *("pid", "fixed", "override", "waiting", "hold", "fallback", "stop", "disabled", "asleep"),
-    *("failed", "paused"),
+    *("failed", "paused", "supervising", "baseline", "overridden"),
 )
 STATES = ("unknown", "stopped", "running", "tripped", "local")
 LOOP_FLOATS = (
@@ -34,9 +34,9 @@ _SETPOINT_STEP = 0.1
 Part = dict[str, Any]
 
 
-def names(site: Site, table: str) -> Sequence[str]:
+def names(site: Site, server: ServerKeys, table: str) -> Sequence[str]:
     """The loops or the pumps, in the order of their blocks."""
-    listed: Sequence[str] | None = getattr(site.modbus_server, table)
+    listed: Sequence[str] | None = getattr(server, table)
     return list(getattr(site, table)) if listed is None else listed
 
 
@@ -50,7 +50,7 @@ def site_block(status: Part | None, heartbeat: int) -> list[int]:
         return _block([VERSION, heartbeat, 0b100], [], {}, ())
     flags = (
         (status["mode"] == "control") | (status["source"] != "plant") << 1 | status["stale"] << 2
-    )
+    ) | (status["mode"] == "supervise") << 3
     waiting = sum(
         not (a["acknowledged"] or a["suppressed"]) and a["priority"] < 4 for a in status["alarms"]
     )
@@ -65,14 +65,18 @@ def loop_block(status: Part, name: str) -> list[int]:
     alarms = [alarm for alarm in status["alarms"] if alarm["subject"] in (name, *loop["pumps"])]
     block = _block([mode, running, overridden], alarms, loop, LOOP_FLOATS)
     for offset, what in WRITABLE.items():
-        block[offset] = NONE
-        for each in loop["overrides"]:
-            if (each["source"], each["what"]) == ("remote", what):
-                value = next(v for key, v in each.items() if key.startswith(what))
-                block[offset] = (
-                    round(value / (_SETPOINT_STEP if what == "setpoint" else 1)) & 0xFFFF
-                )
+        value = remote_value(loop, what)
+        step = _SETPOINT_STEP if what == "setpoint" else 1
+        block[offset] = NONE if value is None else round(value / step) & 0xFFFF
     return block
+
+
+def remote_value(loop: Part, what: str) -> float | None:
+    """Return what an automation system has written to a loop, in the status's unit."""
+    for each in loop["overrides"]:
+        if (each["source"], each["what"]) == ("remote", what):
+            return float(next(value for key, value in each.items() if key.startswith(what)))
+    return None
 
 
 def pump_block(status: Part, name: str) -> list[int]:

@@ -33,6 +33,7 @@ def description(site: Site, commands: bool) -> dict[str, Any]:
             "held": [_SI.column(what, kind) for what in _HELD[kind]],
             "range": limits and [_SI.unit(kind).from_si(end) for end in limits],
             "speed_range": (speeds := speed_range(site, loop)) and [100 * end for end in speeds],
+            "writes_a_day": loop.supervise and loop.supervise.writes_a_day,
             "in_series": loop.arrangement == "series",
             "has_flow": bool(loop.flow),
             "has_head": bool(loop.head),

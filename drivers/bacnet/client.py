@@ -1,9 +1,6 @@
-"""Asks BACnet/IP devices for properties. It never writes."""
+"""Reads and writes the properties of BACnet/IP devices."""
 
 import asyncio
-import errno
-import logging
-import socket
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import Enum
@@ -11,17 +8,14 @@ from typing import Any
 
 from bacpypes3.apdu import AbortPDU, AbortReason, ErrorRejectAbortNack
 from bacpypes3.basetypes import ErrorCode
-from bacpypes3.ipv4.app import NormalApplication
-from bacpypes3.local.device import DeviceObject
-from bacpypes3.pdu import Address, IPv4Address
-from bacpypes3.primitivedata import ObjectIdentifier
-from bacpypes3.settings import settings
+from bacpypes3.pdu import Address
+from bacpypes3.primitivedata import Null, ObjectIdentifier
 
 from config.fields import Endpoint
 from config.network import Device
-
-settings.route_aware = True  # A router is named in the site file, and not looked for.
-logging.getLogger("bacpypes3").setLevel(logging.CRITICAL)
+from drivers.bacnet.application import application, free_address
+from drivers.slots import NO_ARRAY
+from drivers.write import ObjectWrite
 
 _OWN_INSTANCE = 4194302
 _TRIES = 3
@@ -41,37 +35,15 @@ class Refusal(Enum):
     OTHER = "it is refused, or malformed"
 
 
-def application(
-    address: Endpoint, timeout: float, instance: int = _OWN_INSTANCE, prefix: int = 32
-) -> Any:
-    """Open a BACnet/IP application at `address`.
-
-    Raise `OSError` if that cannot be had. The address is tried first, because the library would
-    wait for it, or share it. If the port is in use, pumpd's own instance takes a free one instead.
-    It can broadcast only with its network's `prefix`.
-    """
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind(address)
-        except OSError as error:
-            if error.errno != errno.EADDRINUSE or instance != _OWN_INSTANCE:
-                raise
-            probe.bind((address.host, 0))  # Replies go to the port that asked.
-            address = Endpoint(*probe.getsockname())
-    device = DeviceObject(
-        objectIdentifier=("device", instance),
-        objectName="pumpd",
-        apduTimeout=round(1000 * timeout),
-        numberOfApduRetries=0,
-    )
-    return NormalApplication(device, IPv4Address(f"{address.host}/{prefix}:{address.port}"))
-
-
 class Client:
-    """One BACnet/IP application. Opening it raises `OSError` if its address cannot be had."""
+    """One BACnet/IP application. Opening it raises `OSError` if its address cannot be had.
+
+    If only the port is taken, it uses a free one: replies go to the port that asked.
+    """
 
     def __init__(self, own: Endpoint, timeout: float, prefix: int = 32) -> None:
-        self.app, self._timeout = application(own, timeout, prefix=prefix), timeout
+        self._timeout = timeout
+        self.app = application(free_address(own), _OWN_INSTANCE, timeout, prefix)
 
     def close(self) -> None:
         self.app.close()
@@ -101,6 +73,34 @@ class Client:
             return None
         found = {(name, str(what)): _value(value) for name, what, _, value in results}
         return [[found.get((name, what), Refusal.OTHER) for what in properties] for name in names]
+
+    async def read_slots(self, device: Device, each: Object) -> int | None:
+        """Return which priorities hold a value, or `NO_ARRAY`, or `None` if that is refused."""
+        array = await self.read(device, each, "priority-array")
+        if not isinstance(array, list):
+            return NO_ARRAY if array is Refusal.NO_PROPERTY else None
+        return sum((slot.null is None) << bit for bit, slot in enumerate(array[:16]))
+
+    async def write(self, device: Device, write: ObjectWrite) -> str | None:
+        """Write a present value. Return the device's reason if it refuses.
+
+        Raise `SilenceError` if no reply comes.
+        """
+
+        async def call() -> str:
+            value = Null(()) if write.value is None else write.value
+            place = _address(device), ObjectIdentifier(write.object), "present-value"
+            try:  # By name: the library's next argument is an index, and would be obeyed.
+                return str(
+                    await self.app.write_property(*place, value, priority=write.priority) or ""
+                )
+            except ErrorRejectAbortNack as error:
+                if isinstance(error, AbortPDU):
+                    raise
+                return str(error)
+
+        refusal = await self._ask(call())
+        return refusal.value if isinstance(refusal, Refusal) else refusal or None
 
     async def _ask(self, call: Any) -> Any:
         try:

@@ -16,10 +16,9 @@ from drivers.modbus.probes import Probes
 from drivers.plan import Request, plan
 from drivers.reading import Quality
 from drivers.worker import Worker, back_off
-from drivers.write import Write
+from drivers.write import AnyWrite, Write
 
 _LONGEST_FOR_AN_IGNORED_REQUEST = 30.0
-_LOST_COMMANDS_BEFORE_ALARM = 3
 _OVERDUE_CYCLES = 2
 
 Job = Callable[[], Awaitable[None]]
@@ -40,7 +39,6 @@ class ModbusWorker(Worker):
         self._requests = [request for unit in self.units.values() for request in plan(unit.node)]
         self._polls: dict[Request, float] = {}
         """The reads that wait, each with the time at which it began to."""
-        self._commands: dict[str, tuple[Write, ...]] = {}
         self._spare_jobs: dict[object, Job] = {}
         """Users' reads, and by device the latest request to each failing unit."""
         self._undecided: set[Request] = set()
@@ -48,10 +46,6 @@ class ModbusWorker(Worker):
         self._spare_time, self._spare_job_at = False, -math.inf
         self._work = asyncio.Event()
         self._closed = self._wrote_last = False
-        self.commanded = asyncio.Event()
-        self.commanded.set()
-        self.acknowledged: dict[str, set[Write]] = {}
-        """For each device, its last command, if it acknowledged all of it."""
 
     def poll(self) -> None:
         """Queue every read that is due: first what control needs, and last the failing units.
@@ -101,15 +95,9 @@ class ModbusWorker(Worker):
         self._work.set()
         return await result
 
-    def command(self, device: str, writes: tuple[Write, ...]) -> None:
-        """Queues `writes` ahead of all polls, in place of any that the device still waits for."""
-        self._commands[device] = writes
-        self.commanded.clear()
+    def command(self, device: str, writes: tuple[AnyWrite, ...]) -> None:
+        super().command(device, writes)
         self._wake()
-
-    def retry_now(self, device: str) -> None:
-        """Ends a device's back-off."""
-        self.units[device].failed_at = float("-inf")
 
     def close(self) -> None:
         self._closed = True
@@ -186,7 +174,7 @@ class ModbusWorker(Worker):
         first.sort(key=lambda request: self.latest[request][1])
         self._polls = dict.fromkeys(first, self._clock.monotonic()) | self._polls
 
-    async def _command(self, unit: DeviceHealth, writes: tuple[Write, ...]) -> None:
+    async def _command(self, unit: DeviceHealth, writes: tuple[AnyWrite, ...]) -> None:
         name = unit.node.name
         self.acknowledged.pop(name, None)
         self._spare_jobs.pop(name, None)
@@ -195,31 +183,25 @@ class ModbusWorker(Worker):
         else:
             await self._write(unit, writes)
 
-    async def _write(self, unit: DeviceHealth, writes: tuple[Write, ...]) -> None:
+    async def _write(self, unit: DeviceHealth, writes: tuple[AnyWrite, ...]) -> None:
         node = unit.node
         if not self._probes.may_write(unit, self._clock.monotonic()):
             return
-        try:
-            for write in writes:
+        for write in writes:
+            assert isinstance(write, Write), "a Modbus device has no objects"
+            try:
                 await self.link.write(node.device.unit_id, *write, node.delay)
-        except NoReplyError as error:
-            if not isinstance(error, UndecidedError):
-                self._failed(unit, error)
-            self._lose_command(unit, "answers reads, but not its commands")
-            return
-        except RefusedError as error:
-            self._answered(unit)
-            refusal = f"refuses the write to {write.address} ({error})"
-            self._lose_command(unit, refusal, at_once=error.code <= 3)
-        else:
-            self.acknowledged[node.name], unit.lost_commands = set(writes), 0
-            self.troubles.pop((node.name, "commands_lost"), None)
-            self._answered(unit)
-
-    def _lose_command(self, unit: DeviceHealth, cause: str, at_once: bool = False) -> None:
-        unit.lost_commands = 0 if unit.dead else unit.lost_commands + 1
-        if at_once or unit.lost_commands >= _LOST_COMMANDS_BEFORE_ALARM:
-            self.troubles[unit.node.name, "commands_lost"] = cause
+            except NoReplyError as error:
+                if not isinstance(error, UndecidedError):
+                    self._failed(unit, error)
+                self._lose_command(unit, "answers reads, but not its commands")
+                return
+            except RefusedError as error:
+                self._answered(unit)
+                refusal = f"refuses the write to {write.address} ({error})"
+                self._lose_command(unit, refusal, at_once=error.code <= 3)
+                return
+        self._command_taken(unit, writes)
 
     async def _poll(self, unit: DeviceHealth, request: Request) -> None:
         if self._probes.is_costly(unit):

@@ -111,6 +111,7 @@ points.running = { table = "discrete", address = 0 }
 def test_every_piece_of_a_site_file_fits_the_example_site(page, tmp_path):
     for _, text in blocks(page, "toml"):
         name = "building" if "bas.fan" in text else "chilled-water"
+        name = "supervised" if page.startswith("supervise") else name
         site = tomllib.loads(example(tmp_path, name).source.text)
         site.pop("simulation")
         piece = tomllib.loads(text)
@@ -166,7 +167,7 @@ def test_the_guide_can_be_followed_and_then_the_other_pages_commands_run(
     for name in ("plant.sqlite", "pumpd.sqlite"):
         shutil.copy("campaign.sqlite", name)
     write_the_files_that_the_pages_name()
-    for page in PAGES.keys() - {"campaign"}:
+    for page in PAGES.keys() - {"campaign", "supervise"}:
         for words in command_lines("".join(text for _, text in blocks(page, "sh"))):
             if words[0] in OFFLINE:
                 code, out, err = pumpd(*words)

@@ -92,7 +92,7 @@ def test_the_simulators_encoder_and_the_decoder_agree(data, word_order, byte_ord
     ("kind", "scale", "register"), [("u16", 1e-320, 0xFFFF), ("f16", 1e-9, 0x7BFF)]
 )
 def test_an_output_beyond_its_register_gives_the_largest_number(kind, scale, register):
-    assert encode(point(type=kind, scale=scale, unit="%"), 0.5) == register
+    assert encode(point(type=kind, scale=scale, unit="%"), 0.5) == (register,)
 
 
 def test_a_scale_register_that_holds_no_scale_spoils_its_value():

@@ -16,6 +16,7 @@ def demo(
         Literal[
             "chilled-water",
             "building",
+            "supervised",
             "parallel",
             "cooling-tower",
             "primary-secondary",
@@ -30,7 +31,7 @@ def demo(
         typer.Option(metavar="ADDRESS", help="For the page. Default: loopback, port 8080."),
     ] = None,
 ) -> None:
-    """Try it all on a simulated plant. It runs a day or two, and compares the power."""
+    """Try it all on a simulated plant. It runs a few days at most, and compares the power."""
     from config.errors import InputError
     from controller.cli import demo_runs
 

@@ -51,9 +51,9 @@ def discover(
     json: Json = False,
 ) -> None:
     """Find BACnet devices, list their objects, and add some to a site. It only reads."""
-    from drivers.extras import require_bacnet
+    from drivers.extras import require_extra
 
-    require_bacnet("discover")
+    require_extra("bacnet", "discover")
     from controller.cli.discovery import Wishes, run
 
     if not valves:

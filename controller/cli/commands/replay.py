@@ -22,6 +22,7 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run a log through the control code again. It shows where the commands differ."""
+    from config.units import Kind
     from controller.field import replay as replayer
     from controller.store.export import iso_time
     from controller.store.reader import open_log
@@ -34,8 +35,10 @@ def replay(
             raise InputError(f"{database}: holds no such run. `pumpd export` names each row's run.")
         results = list(zip(runs, replayer.replay(log, runs, site), strict=True))
 
-    def percent(value: float | None) -> float | None:
-        return None if value is None else round(100 * value, 4)
+    def values(spell: replayer.Spell) -> dict[str, float | None]:
+        unit, factor = ("pct", 100) if spell.kind is Kind.RATIO else ("kpa", 1e-3)
+        sides = {"logged": spell.logged, "replayed": spell.replayed}
+        return {f"{k}_{unit}": v and round(factor * v, 4) for k, v in sides.items()}
 
     spells = [
         {
@@ -44,7 +47,7 @@ def replay(
             "from": iso_time(s.first_ms),
             "to": iso_time(s.last_ms),
         }
-        | {"cycles": s.cycles, "logged_pct": percent(s.logged), "replayed_pct": percent(s.replayed)}
+        | {"cycles": s.cycles, **values(s)}
         for each, result in results
         for s in result.spells
     ]
@@ -72,8 +75,9 @@ def replay(
             ["none" if value is None else str(value) for value in spell.values()]
             for spell in spells[:_SHOWN]
         )
+        unit = "%" if "logged_pct" in spells[0] else "kPa"
         print_table(
-            ["Run", "Command", "From", "To", "Cycles", "Logged %", "Replayed %"],
+            ["Run", "Command", "From", "To", "Cycles", f"Logged {unit}", f"Replayed {unit}"],
             rows,
             left=(1, 2, 3),
         )

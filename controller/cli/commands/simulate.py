@@ -47,6 +47,8 @@ def simulate(
                 say(f"Serving {name}, {bus}: {units}")
                 if bus.address != site.buses[name].address:
                     say(f"  The site file says {site.buses[name].address}; `run` will go there.")
+            for name in simulator.controllers:
+                say(f"The building's own controller runs the pumps of {name}.")
             if not site.controls and not any(p.speed for p in simulator.plant.pumps.values()):
                 say(
                     "An observing daemon starts no pump. To have one running, add "

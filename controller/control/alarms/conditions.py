@@ -236,7 +236,7 @@ CONDITIONS = {
     "server_failed": Condition(
         FAULT,
         0,
-        "The page, the Modbus server or the way in for orders cannot be served",
+        "The page, the Modbus server, the BACnet device or the way in for orders cannot be served",
         "Check what else holds its address. pumpd keeps trying, and control goes on.",
     ),
     "clock_step": Condition(
@@ -320,5 +320,36 @@ CONDITIONS = {
         0,
         "No device on a bus answers. Priority 1 if control needs one",
         "The fault is the bus's: check its cable, its gateway and its power.",
+    ),
+    "handed_back": Condition(
+        FAULT,
+        0,
+        "pumpd is not fit to supervise a loop, and has stopped its heartbeat",
+        "Mend that cause, and pumpd takes the setpoint again by itself.",
+    ),
+    "setpoint_overridden": Condition(
+        FAULT,
+        0,
+        "Someone else has set a point that pumpd supervises",
+        "pumpd holds its reset. Release the priority there. For a point that has none, put the "
+        "site's setpoint back, or use `pumpd override SITE LOOP --end`.",
+    ),
+    "setpoint_ignored": Condition(
+        FAULT,
+        600,
+        "The other controller holds a pressure that is over 10 % off its setpoint",
+        "Check that its program uses pumpd's point and sees the heartbeat, and its least speed.",
+    ),
+    "write_failed": Condition(
+        FAULT,
+        0,
+        "A supervisor's write is refused or does not read back, or an old slot is not released",
+        "Check that the point can be written, and that no program overwrites or limits it.",
+    ),
+    "write_budget": Condition(
+        WARNING,
+        0,
+        "A supervised setpoint has used its writes for the hour or the day",
+        "pumpd goes on as they free up. If the point is kept in RAM, raise writes_a_day.",
     ),
 }

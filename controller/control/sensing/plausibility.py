@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from config.site import Site
-from config.units import Kind
+from config.units import Kind, conversion
 from controller.control.alarms.alarm_list import Alarms, silence_of
 from controller.control.sensing.counter import Counter, definition_of
 from controller.model.memory import CounterMemory, Memory
@@ -18,6 +18,7 @@ DEAF_SPAN = 0.1
 """A controlled pressure is frozen if it ignores this change of speed, for that long."""
 
 _FASTEST = {Kind.ENERGY: 1e8, Kind.VOLUME: 10.0}
+_HELD = 0.1
 _PUMP_OVERLOAD = 5.0
 _SENSOR_FAULTS = (Quality.OUT_OF_RANGE, Quality.NOT_FINITE, Quality.FROZEN, Quality.FLAGGED)
 _WIRE_FAULTS = (Quality.NO_REPLY, Quality.REFUSED, Quality.STALE)
@@ -44,6 +45,9 @@ class Plausibility(Stateful):
             point: loop.pumps
             for loop in site.loops.values()
             for point in (loop.controlled if loop.flow_setpoint else loop.pressures)
+        }
+        self._setpoint_of = {
+            site.loops[name].pressure: keys.setpoint for name, keys in site.supervised.items()
         }
         self._no_speeds = not any(pump.device or pump.speed for pump in site.pumps.values())
         self._still = {
@@ -72,7 +76,9 @@ class Plausibility(Stateful):
         checked = dict(snapshot)
         for name in self._still:
             value = snapshot[name].value
-            if value is not None and self._frozen(name, value, speeds, dt):
+            if self._is_held(name, snapshot):
+                self._still[name] = _Stillness(math.nan)
+            elif value is not None and self._frozen(name, value, speeds, dt):
                 checked[name] = Reading(None, Quality.FROZEN)
         for name, counter in self._counters.items():
             if (value := checked[name].value) is not None:
@@ -91,6 +97,17 @@ class Plausibility(Stateful):
     def unchecked(self, snapshot: Snapshot) -> Snapshot:
         """Return the readings as they came, but withhold the totals, which lack their carry."""
         return {**snapshot, **dict.fromkeys(self._counters, Reading(None, Quality.WITHHELD))}
+
+    def _is_held(self, name: str, snapshot: Snapshot) -> bool:
+        """Whether another controller has the pressure at its setpoint.
+
+        It may report a rounded value, which then stays the same however the speed moves.
+        """
+        if not (target := self._setpoint_of.get(name)) or self._site.points[name].frozen_after:
+            return False
+        points, pressure, wanted = self._site.points, snapshot[name].value, snapshot[target].value
+        factor = conversion(points[target].kind, points[name].kind, self._site.settings.density)
+        return bool(pressure and wanted and abs(wanted * (factor or 1.0) / pressure - 1) < _HELD)
 
     def _frozen(self, name: str, value: float, speeds: Mapping[str, float], dt: float) -> bool:
         still, point = self._still[name], self._site.points[name]

@@ -30,6 +30,8 @@ class Loads(Stateful):
             keys.valve: Load(keys, reset, loop.more_flow, memory.loads[keys.valve])
             for keys in reset.all_loads
         }
+        self.heeded = sum(bool(reset.importance.get(point, 1)) for point in reset.points)
+        """How many are not muted."""
         self.bad = BadLoads(reset, loop.setpoint or 0.0)
         self.count, self.count_unread_for = 0.0, math.inf
         """The last reading of the point for requests, and its age."""

@@ -28,10 +28,12 @@ class Overrides(Stateful):
         self._loop, self._campaign = site.loops[loop], site.campaign_of(loop)
         self.turn: Turn | None = None
         self.strategy = _AS_IT_STANDS
-        allowed = {"override setpoint", "override speed"}
-        allowed |= {
-            f"remote {what}" for what in (site.modbus_server.writable if site.modbus_server else ())
+        self._expiry = {
+            f"remote {what}": server.expire
+            for server in site.servers.values()
+            for what in server.writable
         }
+        allowed = {"override setpoint", *["override speed"] * site.controls, *self._expiry}
         self.standing = memory.overrides
         for key, kept in list(self.standing.items()):  # The site may have changed since.
             if not (key in allowed and self._fits(key, kept.value)):
@@ -40,8 +42,8 @@ class Overrides(Stateful):
     def renew_remote(self, now: float) -> None:
         """Give the master's values their full time again. It could not refresh a stopped pumpd."""
         for key, kept in self.standing.items():
-            if key.startswith("remote") and self._site.modbus_server:
-                kept.until = now + self._site.modbus_server.expire
+            if key in self._expiry:
+                kept.until = now + self._expiry[key]
 
     def take_over(self, old: Self) -> None:
         """Go on from `old`, and report each override that the new site does not allow."""
@@ -92,6 +94,12 @@ class Overrides(Stateful):
     def setpoint(self) -> float | None:
         planned = self.strategy.setpoint or (None if self.strategy.reset else self._loop.setpoint)
         return self["override setpoint"] or self["remote setpoint"] or planned
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether a campaign asks for the building's own setpoint, and no one for another."""
+        ordered = self["override setpoint"] or self["remote setpoint"]
+        return not (ordered or self.strategy.reset or self.strategy.setpoint)
 
     @property
     def speed(self) -> Quantity | None:

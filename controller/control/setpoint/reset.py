@@ -26,7 +26,7 @@ class ResetSetpoint(Stateful):
     It never trims blind: with a load unread it can only rise, and with all unread it does.
     """
 
-    STATE = ("governing",)
+    STATE = ("governing", "in_force", "may_fall")
     PARTS = ("_law", "loads", "_answered", "_load_alarms")
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
@@ -38,10 +38,12 @@ class ResetSetpoint(Stateful):
         self.loads = Loads(loop, loop.reset, kept)
         self._load_alarms = LoadAlarms(site, name, alarms)
         self._answered = Smooth(_ANSWER_TIME)
-        self._heeded = sum(bool(loop.reset.importance.get(p, 1)) for p in loop.reset.points)
         self.tracks = loop.reset.rule == "track"
         self.governing: str | None = None
         """The load that sets the pressure, or the limit that does, while the reset is at work."""
+        self.in_force: float | None = None
+        """The setpoint that the loads really get, where that lags behind the reset's own."""
+        self.may_fall = True
         if kept.setpoint is not None and memory.clock - kept.set_at <= RESUME_WITHIN:
             self._law.resume(kept.setpoint)
 
@@ -64,24 +66,24 @@ class ResetSetpoint(Stateful):
         """
         loads, now, served = self.loads, self._memory.clock, pressure is not None
         loads.update(snapshot, now, dt, served)
-        valves = list(loads.valves.values())
+        valves, given = list(loads.valves.values()), self.in_force or self.value
         if pressure is not None:
-            delivered = pressure >= _DELIVERED * self.value
-            loads.bad.judge(valves, self.value, delivered, now, dt)
+            loads.bad.judge(valves, given, pressure >= _DELIVERED * given, now, dt)
         loads.bad.choose(valves, now)
-        self._load_alarms.report(loads, self.value, watts_a_pascal, served, dt)
-        asked, neediest = self._asked(dt)
+        self._load_alarms.report(loads, given, watts_a_pascal, served, dt)
+        asked, neediest = self._asked(given, dt)
         hold = snapshot[self._reset.hold].value if self._reset.hold else 0.0
         asked = self._unless_blind(asked, hold is None)
+        asked = asked if self.may_fall else self._unless_lower(asked)
         setpoint = self._law.update(dt, on, asked if served else None, bool(hold) or staging)
         self.governing = self._governor(asked, neediest) if served else None
         self._kept.setpoint, self._kept.set_at = setpoint if on else None, now
         return setpoint
 
-    def _asked(self, dt: float) -> tuple[float | None, str | None]:
+    def _asked(self, given: float, dt: float) -> tuple[float | None, str | None]:
         """Return what the rule goes by, and the neediest load."""
         loads = self.loads
-        wanted, neediest = loads.wanted(self._answered(self.value, dt) or 0.0, self._memory.clock)
+        wanted, neediest = loads.wanted(self._answered(given, dt) or 0.0, self._memory.clock)
         if self.tracks:
             return wanted, neediest
         if self._reset.requests and loads.count:
@@ -94,16 +96,19 @@ class ResetSetpoint(Stateful):
     def _unless_blind(self, asked: float | None, hold_lost: bool) -> float | None:
         """Return `asked`, or what stands in for it while points cannot be read."""
         lost = self.loads.lost
-        if len(lost) == self._heeded > 0:
+        if len(lost) == self.loads.heeded > 0:
             asked, trouble = math.inf, "no load can be read, so the setpoint rises to its maximum"
         elif lost := lost + [str(self._reset.hold)] * hold_lost:
             trouble = f"{', '.join(lost)} cannot be read, so the setpoint is not trimmed"
-            if asked is not None and self._law.rule.next(self.value, asked) < self.value:
-                asked = None
+            asked = self._unless_lower(asked)
         else:
-            return asked if self._heeded or not self.tracks else None
+            return asked if self.loads.heeded or not self.tracks else None
         self._alarms.report(self._name, "loads_lost", trouble, because=silence_of(lost))
         return asked
+
+    def _unless_lower(self, asked: float | None) -> float | None:
+        lowers = asked is not None and self._law.rule.next(self.value, asked) < self.value
+        return None if lowers else asked
 
     def _governor(self, asked: float | None, neediest: str | None) -> str | None:
         rule = self._law.rule

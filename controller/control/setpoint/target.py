@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from config.access import SERVER_REQUESTS
+from config.access import SERVERS
 from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
@@ -114,11 +114,8 @@ class PressureTarget(Target):
             free = self._overrides.setpoint is None and self._overrides.speed is None
             active = controlling and free and len(remote) == len(self._shares)
             snapshot = cycle.snapshot
-            if self._loop.reset and self._loop.reset.requests == SERVER_REQUESTS:
-                snapshot = {
-                    **snapshot,
-                    SERVER_REQUESTS: Reading(self._overrides["remote requests"]),
-                }
+            if self._loop.reset and (server := self._loop.reset.requests) in SERVERS:
+                snapshot = {**snapshot, server: Reading(self._overrides["remote requests"])}
             least = min(p / self._shares[point] for point, p in remote.items()) if active else None
             cost = operating.watts_a_pascal
             setpoint = self.reset.update(snapshot, cycle.dt, proven, least, hold, cost)

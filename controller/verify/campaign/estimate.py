@@ -100,6 +100,9 @@ def _contrast(baseline: list[MeasuredPeriod], tried: list[MeasuredPeriod]) -> Co
     flows = np.array([(turn.flow, turn.flow_squared) for turn in turns])
     terms, flow_change = _calendar(turns), None
     adjusted = not np.isnan(flows).any() and bool(flows.std(axis=0).all())
+    # A curve that is read beyond its own periods' flows is a guess, however well it fits them.
+    own_flows = (flows[side == each, 0] for each in (0, 1))
+    adjusted = adjusted and all(own.min() <= flows[:, 0].mean() <= own.max() for own in own_flows)
     if adjusted:
         # "At the same flows" would hide a saving, or a shortfall, that comes from less flow.
         _, change = _change(flows[:, 0], side, terms)

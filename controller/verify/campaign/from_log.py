@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.campaign import Campaign
+from config.loops import Loop
+from config.reset import LoadKeys
 from config.site import Site
 from config.units import Kind
+from controller.control.setpoint.load import air_shortfall
 from controller.hydraulics.losses import Array
 from controller.model.channels import Channel
 from controller.store.reader import Log, Run
 from controller.verify.campaign.estimate import LEAST_COVER, MeasuredPeriod
-from controller.verify.log_arrays import in_blocks
+from controller.verify.log_arrays import Arrays, in_blocks
 
-STARVED = 0.99
+STARVED, SHORT_AIR = 0.99, 1.0
 _BLOCK_TIME = 300.0
 _DEFINING = {
     "setpoint", "sensors", "control_curve", "flow_setpoint", "temperature_setpoint", "fixed_speed",
@@ -34,7 +38,7 @@ class _Blocks(NamedTuple):
     power: Array
     flow: Array
     starved: Array
-    """1 with a valve wide open, 0 with none, and NaN where that is unknown."""
+    """1 with a valve wide open in vain, 0 with none, and NaN where that is unknown."""
 
 
 def read_turns(runs: Sequence[Source], loop: str) -> tuple[list[MeasuredPeriod], list[str]]:
@@ -70,7 +74,7 @@ def read_turns(runs: Sequence[Source], loop: str) -> tuple[list[MeasuredPeriod],
 
 def _terms(site: Site, name: str) -> object:
     loop = site.loops[name]
-    return site.campaign, [getattr(loop, key) for key in _DEFINING]
+    return site.campaign, site.settings.mode, [getattr(loop, key) for key in _DEFINING]
 
 
 def _blocks(source: Source, name: str) -> _Blocks:
@@ -80,22 +84,41 @@ def _blocks(source: Source, name: str) -> _Blocks:
     period, counted = (Channel(f"{name}.{mark}", Kind.NUMBER) for mark in ("period", "counted"))
     strategy, flow = Channel(f"{name}.strategy"), Channel(f"{name}.flow", Kind.FLOW)
     reset = loop.reset
-    listed = [load.valve for load in reset.all_loads] if reset else []
-    heeded = [valve for valve in listed if reset and reset.importance.get(valve, 1)]
-    valves = [Channel(point, Kind.RATIO) for point in heeded]
+    heeded = [x for x in reset.all_loads if reset.importance.get(x.valve, 1)] if reset else []
+    valves = [Channel(load.valve, Kind.RATIO) for load in heeded]
+    airs = [
+        Channel(x, Kind.TEMPERATURE)
+        for load in heeded
+        for x in (load.temperature, load.setpoint)
+        if isinstance(x, str)
+    ]
     splits: dict[Channel, float | None] = {period: None, counted: None}
     splits |= dict.fromkeys(valves, STARVED)
     size = max(round(_BLOCK_TIME / run.site.settings.cycle), 1)
-    wanted = [period, counted, strategy, flow, *filter(None, powers), *valves]
+    wanted = [period, counted, strategy, flow, *filter(None, powers), *valves, *airs]
     rows = in_blocks(log, run, wanted, size, splits)
     power = np.sum([rows(channel) for channel in powers], axis=0)
     positions = np.array([rows(valve) for valve in valves] or [rows(None)])
     none_open = np.where(np.isnan(positions).any(axis=0), np.nan, 0.0)
-    starved = np.where((positions > STARVED).any(axis=0), 1.0, none_open)
+    served = np.array([_air_is_good(load, loop, rows) for load in heeded] or [np.array(False)])
+    starved = np.where(((positions > STARVED) & ~served).any(axis=0), 1.0, none_open)
     # Only where a pressure is held does the load set the flow. Elsewhere the strategy does.
     load = rows(flow if loop.setpoint else None)
     table = np.array([rows(period), rows(strategy), rows.weight, power, load, starved])
     return _Blocks(*table[:, (rows(counted) == 1) & ~np.isnan(power)])
+
+
+def _air_is_good(load: LoadKeys, loop: Loop, rows: Arrays) -> NDArray[np.bool_]:
+    """Return where a coil's air is known to be near its setpoint, however open its valve is."""
+    air, wanted = (
+        rows(Channel(x, Kind.TEMPERATURE))
+        if isinstance(x, str)
+        else np.full_like(rows(None), x or np.nan)
+        for x in (load.temperature, load.setpoint)
+    )
+    short = np.vectorize(air_shortfall, otypes=[float])
+    with np.errstate(invalid="ignore"):
+        return np.asarray(short(air, wanted, loop.more_flow) <= SHORT_AIR)
 
 
 def _turn(blocks: _Blocks, strategy: str, campaign: Campaign) -> MeasuredPeriod:

@@ -41,6 +41,7 @@ export function convert(key, value) {
 
 export function show(key, value) {
   if (value == null) return "\u2014";
+  if (key === "count") return String(value);
   const number = convert(key, value), size = Math.abs(number);
   return `${number.toFixed(size >= 99.95 ? 0 : size >= 9.995 || !size ? 1 : 2)} ${unitOf(key).symbol}`;
 }

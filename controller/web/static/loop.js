@@ -33,9 +33,10 @@ function tiles(name, loop, pumps) {
     const bar = { low: label === "Temperature" ? facts.range[0] : 0, high: facts.range[1], mark: loop[wanted] };
     made.push(tile(label, measured, loop[measured], `setpoint ${show(wanted, loop[wanted])}`, bar));
   }
-  const commanded = loop.mode ? `command ${show("pct", most("command_pct"))}, floor ${show("pct", loop.floor_pct)}` : "";
+  const commanded = [!("writes" in loop) && `command ${show("pct", most("command_pct"))}`, `floor ${show("pct", loop.floor_pct)}`].filter((text) => loop.mode && text).join(", ");
   const blind = pumps.some((pump) => pump.speed_pct == null && pump.command_pct !== 0);
   made.push(tile("Speed", "pct", blind ? null : most("speed_pct"), commanded, { low: 0, high: 100, mark: loop.floor_pct }));
+  if ("writes" in loop) made.push(tile("Setpoint writes", "count", loop.writes, `in 24 h, of ${facts.writes_a_day}`));
   if (facts.has_flow && measured !== "flow_lps") made.push(tile("Flow", "lps", loop.flow_lps, ""));
   if (loop.flow_estimate_lps != null) made.push(tile("Flow, estimated", "lps", loop.flow_estimate_lps, `\u00b1 ${show("lps", loop.flow_uncertainty_lps)}`));
   if (facts.has_head) made.push(tile("Head", "m", loop.head_m, ""));
@@ -91,14 +92,14 @@ export class LoopCard {
 
   show(status) {
     const loop = status.loops[this.name], pumps = loop.pumps.map((name) => status.pumps[name]);
-    const commands = site.commands && status.mode === "control";
+    const commands = site.commands && Boolean(loop.mode), controls = status.mode === "control";
     const overridden = loop.overrides.some((each) => each.source === "override");
-    const offered = { setpoint: site.loops[this.name].range, speed: site.loops[this.name].speed_range, end: overridden, swap: pumps.length > 1 };
+    const offered = { setpoint: site.loops[this.name].range, speed: site.loops[this.name].speed_range, end: overridden || loop.mode === "overridden", swap: controls && pumps.length > 1 };
     for (const each of this.root.querySelectorAll("[data-action]")) each.hidden = !(commands && offered[each.dataset.action]);
     this.part(".title .badge").hidden = !overridden;
     this.part(".reason").textContent = loop.reason;
     update(this.part(".tiles"), tiles(this.name, loop, pumps));
-    update(this.part(".pumps"), loop.pumps.map((name, at) => pumpRow(name, pumps[at], commands)));
+    update(this.part(".pumps"), loop.pumps.map((name, at) => pumpRow(name, pumps[at], commands && controls)));
     this.part(".reset").hidden = !loop.loads.length;
     update(this.part(".loads"), loop.loads.map((load) => loadRow(load, status.points)));
     if (!window.Plotly?.react) return;

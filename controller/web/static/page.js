@@ -37,6 +37,7 @@ function show(status) {
   const notices = [];
   if (status.source !== "plant") notices.push(element("p", "notice simulated", SOURCES[status.source]));
   if (status.mode === "observe") notices.push(element("p", "notice", "OBSERVE MODE: pumpd only reads, and commands nothing."));
+  if (status.mode === "supervise") notices.push(element("p", "notice", "SUPERVISE MODE: another controller runs the pumps, and pumpd sets only its setpoint."));
   update(part("notices"), notices);
   part("alarms").hidden = !status.alarms.length;
   part("acknowledge-all").hidden = !site.commands || status.alarms.filter(waits).length < 2;

@@ -9,6 +9,7 @@ from config.campaign import Campaign
 from config.errors import InputError
 from controller.store.writer import new_run
 from controller.verify import from_log
+from controller.verify.campaign.estimate import MeasuredPeriod, contrasts
 from harness.field import campaign_trial
 from harness.rig import RESET, SITE, Bench, edited, site_of, write_site
 
@@ -160,3 +161,24 @@ def test_time_in_hand_and_runs_of_another_setpoint_are_left_out_with_a_note(pump
     )
     assert [side["periods"] for side in campaign["strategies"].values()] == [1, 1]
     assert "its earlier runs are left out" in notes
+
+
+@pytest.mark.parametrize(("air", "kept"), [("13.5 °C", True), ("16 °C", None)])
+def test_a_wide_open_valve_is_not_starved_while_its_air_is_good(pumpd, tmp_path, air, kept):
+    point = '[device.io.points]\nair = { table = "input", address = 9, scale = 0.1, unit = "°C" }'
+    load = 'loads = [{ valve = "io.valve3", temperature = "io.air", setpoint = "13 °C" }]\n#'
+    text = SITE.replace("[device.io.points]", point) + RESET.replace("valves =", load) + BRIEF
+    plant = f'points = {{ "io.valve3" = "100 %", "io.air" = "{air}" }}'
+    assert (
+        logged_campaign(pumpd, tmp_path, text + plant)[0]["savings"]["slow"]["comfort_kept"] is kept
+    )
+
+
+def test_a_strategy_that_has_seen_only_light_loads_is_not_extrapolated():
+    campaign = Campaign.model_validate({"start": "2026-07-13", "strategy": {"a": {}, "b": {}}})
+    flows = zip("abababab", (30, 5, 6, 7, 29, 12, 35, 17), strict=True)
+    turns = [
+        MeasuredPeriod(n, name, campaign, 8e4, 2000 + flow**3 / 9, flow, flow**2, 0.0)
+        for n, (name, flow) in enumerate(flows)
+    ]
+    assert not contrasts(turns)["b"].adjusted

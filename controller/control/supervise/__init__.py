@@ -1,0 +1,1 @@
+"""Moves the setpoint of another controller, which runs the pumps."""

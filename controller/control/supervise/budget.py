@@ -1,0 +1,58 @@
+"""Rations the writes to one point, which the other controller may keep in EEPROM."""
+
+from bisect import bisect
+
+from config.supervise import WRITES_AN_HOUR
+
+_HOUR, _DAY = 3600.0, 86400.0
+_LEAST_FALL, LEAST_RISE, _WIDEST_FALL = 0.02, 0.01, 0.2
+_HOURLY_RESERVE, _DAILY_RESERVE = 4, 3
+_EASY_HOUR, _EASY_WAIT = 10, 600.0
+_EASY_WRITES = 90
+"""With fewer left for the day, the setpoint moves in larger steps."""
+_RISES_SOONER = 3.0
+
+
+class Budget:
+    """Keeps to a number of writes in any hour, and in any 24 hours.
+
+    The last write is always kept for giving the point back, and a few more for rises.
+    """
+
+    def __init__(self, a_day: int, writes: list[float]) -> None:
+        """`writes` holds the times of the last day's writes, and is kept up to date."""
+        self._a_day, self._writes = a_day, writes
+
+    def spend(self, now: float) -> None:
+        self._writes[:] = [*self._writes[bisect(self._writes, now - _DAY) :], now]
+
+    def used(self, now: float, within: float = _DAY) -> int:
+        return len(self._writes) - bisect(self._writes, now - within)
+
+    def left(self, now: float) -> int:
+        return min(WRITES_AN_HOUR - self.used(now, _HOUR), self._a_day - self.used(now))
+
+    def is_low(self, now: float) -> bool:
+        """Whether only the writes that are kept for rises are left."""
+        in_the_hour = WRITES_AN_HOUR - self.used(now, _HOUR)
+        return in_the_hour <= _HOURLY_RESERVE or self._a_day - self.used(now) <= _DAILY_RESERVE
+
+    def headroom(self, now: float) -> float:
+        """Return the share to add to a rise. The loads get more, and the next write comes later."""
+        return (self._least_fall(now) - _LEAST_FALL) / 2
+
+    def is_worth(self, change: float, now: float) -> bool:
+        """Return whether a `change`, as a share of the value, deserves a write yet.
+
+        A small one waits longer than a large one, and all wait longer in a busy hour.
+        """
+        size = change / LEAST_RISE if change > 0 else -change / self._least_fall(now)
+        if size < 1 or (change < 0 and self.is_low(now)):
+            return False
+        waited = now - self._writes[-1] if self._writes else _DAY
+        wait = _EASY_WAIT * (self.used(now, _HOUR) / _EASY_HOUR) ** 3
+        return size * waited * (_RISES_SOONER if change > 0 else 1) >= wait
+
+    def _least_fall(self, now: float) -> float:
+        scarcity = _EASY_WRITES / max(self._a_day - self.used(now), 1)
+        return min(_LEAST_FALL * max(scarcity, 1) ** 1.5, _WIDEST_FALL)

@@ -1,0 +1,207 @@
+"""A value in the other controller that pumpd writes, and that others may write too."""
+
+import math
+from typing import NamedTuple
+
+from config.site import Site
+from controller.control.cycle import Cycle, Lasting
+from controller.control.gate import TargetGate
+from controller.control.supervise.budget import LEAST_RISE, Budget
+from controller.control.supervise.read_back import ReadBack, read_back, settling_time
+from controller.model.memory import TargetMemory
+from drivers.stateful import Stateful
+from drivers.write import AnyWrite
+
+_SAME = 0.0075
+"""A controller may round what it is given by this share."""
+_TRIES, RETRY_AFTER = 3, 3600.0
+
+
+class _Sent(NamedTuple):
+    at: float
+    before: float | None
+    """What pumpd held there until then."""
+
+
+class SharedPoint(Stateful):
+    """Writes one target within its budget, reads it back, and yields to anyone else who sets it.
+
+    Its values are in SI, of the point's own kind.
+    """
+
+    STATE = ("seen", "_last", "rationed", "_sent", "_failures", "_failed_at", "_unread")
+    PARTS = ("_changed",)
+
+    def __init__(
+        self,
+        site: Site,
+        name: str,
+        limits: tuple[float, float],
+        own: float | None,
+        writes_a_day: int,
+        memory: TargetMemory,
+    ) -> None:
+        """`own` is what a point with no priority array is given back. By default, what it held."""
+        self.name, self._own, self._memory = name, own, memory
+        self._gate, self._step = TargetGate(site, name, *limits), site.points[name].step
+        self._most, self._patience = limits[1], settling_time(site)
+        self.budget = Budget(writes_a_day, memory.writes)
+        self.seen: ReadBack | None = None
+        self._last: ReadBack | None = None
+        self.rationed = False
+        """Whether the budget has kept it from a value that was needed."""
+        self._sent: _Sent | None = None
+        self._failures, self._failed_at = 0, -math.inf
+        self._unread = True
+        """Whether it has gone unread since it last held what pumpd expects."""
+        self._changed = Lasting()
+
+    @property
+    def written(self) -> float | None:
+        return self._memory.written
+
+    @property
+    def overridden(self) -> bool:
+        return self._memory.foreign is not None or bool(self.seen and self.seen.outranked_by)
+
+    @property
+    def refused(self) -> bool:
+        """Whether several writes in a row have failed to show."""
+        return self._failures >= _TRIES
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it holds something that neither pumpd nor a known other has put there."""
+        if (seen := self.seen) is None or self.overridden:
+            return seen is None
+        if self._sent and self._sent.before is not None:
+            return not (self._same(seen.value, self._sent.before) or self._agrees(seen))
+        return not seen.has_array and (self.written is None or not self._agrees(seen))
+
+    def read(self, cycle: Cycle, restarted: bool, lapsed: bool) -> None:
+        """Read it back. `restarted` and `lapsed` are what the heartbeat shows."""
+        self.seen = seen = read_back(cycle, self.name)
+        memory, now = self._memory, cycle.now
+        if self.refused and now - self._failed_at >= RETRY_AFTER:
+            self._failures -= 1
+        if seen is None:
+            self._unread = True
+            return
+        self._last, agrees = seen, self._agrees(seen)
+        changed = self._changed(not (agrees or self._sent), cycle.dt, self._patience / 2)
+        if agrees:
+            self._failures *= not (self._sent and memory.written != self._fallback(seen))
+            memory.foreign, self._sent, self._unread = None, None, False
+        elif self._sent:
+            self._await(self._sent, seen, now)
+        elif self._is_vacant(seen, restarted, lapsed or self._unread):
+            memory.written, memory.foreign = seen.value if seen.held else None, None
+        elif changed or memory.foreign is not None:
+            memory.foreign = seen.value
+
+    def _await(self, sent: _Sent, seen: ReadBack, now: float) -> None:
+        """Judge a write that does not show. A value short of it is a refusal, and no override."""
+        if self._unread:  # It was probably never heard.
+            self._memory.written, self._sent = sent.before, None
+        elif now - sent.at >= self._patience:
+            ends = sorted(end or 0.0 for end in (sent.before, self.written))
+            short = ends[0] * (1 - _SAME) <= seen.value <= ends[1] * (1 + _SAME)
+            if short or sent.before is None or self.written is None:
+                self._memory.written = seen.value if seen.held or not seen.has_array else None
+                self._failures, self._failed_at = self._failures + 1, now
+            self._sent = None
+
+    def take_back(self) -> None:
+        """Stop yielding to the value that someone else has left there."""
+        if self._memory.foreign is not None and self.seen:
+            self._memory.written, self._memory.foreign = self.seen.value, None
+
+    def set(self, value: float, exact: bool, now: float) -> AnyWrite | None:
+        """Return the write that brings it to `value`, if one is due.
+
+        Unless it must be `exact`, a small change waits. Out of writes, it is given back instead.
+        """
+        seen, held, value = self.seen, self.written, self._gate.limited(value)
+        if seen is None or self._sent or self.overridden or not self._agrees(seen):
+            return None
+        self.rationed = False
+        if held is None and not seen.has_array:
+            self._memory.found = seen.value if self._memory.found is None else self._memory.found
+            held = self._memory.written = seen.value if seen.value > 0 else None
+        if held is not None and not self._is_due(held, value, exact, now):
+            return None
+        if self.budget.left(now) > 1 and (exact or held is not None or not self.budget.is_low(now)):
+            rises = held is not None and value > held and not exact
+            return self._write(
+                self._gate.limited(value * (1 + self.budget.headroom(now) * rises)), now
+            )
+        write = self.give_back(now) if held is None or value > held else None
+        self.rationed = True
+        return write
+
+    def give_back(self, now: float, at_exit: bool = False) -> AnyWrite | None:
+        """Return the write that leaves the point to the building, if it needs one.
+
+        At the exit there is no time to wait for a write to show, nor for the budget.
+        """
+        self.rationed = False
+        if (last := self._last) is None or self._memory.foreign is not None:
+            return None
+        fallback = self._fallback(last)
+        if self.is_given_back:
+            self._memory.written = fallback
+            return None
+        settled = self._agrees(self.seen) if self.seen else self.written != fallback
+        hopeful = self.budget.left(now) > 0 and self._failures < 2 * _TRIES
+        due = at_exit or (settled and hopeful and not self._sent)
+        return self._write(fallback, now) if due else None
+
+    @property
+    def is_given_back(self) -> bool:
+        """Whether it had nothing of pumpd's in it when it was last read."""
+        if self._memory.foreign is not None or (last := self._last) is None:
+            return self._memory.foreign is not None or self.written is None
+        fallback = self._fallback(last)
+        return not (self._sent or last.held) and (
+            fallback is None or self._same(last.value, fallback)
+        )
+
+    def forget(self) -> None:
+        """Leave no claim on a point that has been given back for good."""
+        if self._memory.foreign is None:
+            self._memory.written = self._memory.found = None
+
+    def _fallback(self, seen: ReadBack) -> float | None:
+        return None if seen.has_array else self._own or self._memory.found
+
+    def _is_due(self, held: float, value: float, exact: bool, now: float) -> bool:
+        if self._same(held, value, 0.0) or held <= 0:
+            return held <= 0
+        # The top is always worth reaching: only there can a load be judged to be short.
+        change = max(value / held - 1, LEAST_RISE) if value == self._most else value / held - 1
+        return exact or held != self._gate.limited(held) or self.budget.is_worth(change, now)
+
+    def _write(self, value: float | None, now: float) -> AnyWrite:
+        self._sent, self._memory.written = _Sent(now, self.written), value
+        self._unread = self.seen is None
+        self.budget.spend(now)
+        return self._gate.admit(value, self._memory.found if self._own is None else None)
+
+    def _agrees(self, seen: ReadBack) -> bool:
+        if (written := self.written) is None:
+            return not seen.held
+        same = self._same(seen.value, written)
+        return seen.held and (same or bool(seen.outranked_by)) if seen.has_array else same
+
+    def _is_vacant(self, seen: ReadBack, restarted: bool, lapsed: bool) -> bool:
+        """Whether the change is no person's: the controller has restarted, or has fallen back."""
+        if seen.has_array:
+            return not seen.held or (lapsed and self.written is None)
+        foreign, usual = self._memory.foreign, (self._own, self._memory.found)
+        if foreign is not None and self._same(seen.value, foreign):
+            return False
+        is_usual = any(each is not None and self._same(seen.value, each) for each in usual)
+        return seen.value <= 0 or restarted or (is_usual and (lapsed or foreign is not None))
+
+    def _same(self, one: float, other: float, share: float = _SAME) -> bool:
+        return abs(one - other) <= max(share * other, 0.51 * self._step, 1e-6 * other)

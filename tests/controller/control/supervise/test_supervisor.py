@@ -1,0 +1,288 @@
+"""Supervising a building's own controller: what is written, and the way back from each failure."""
+
+from copy import deepcopy
+from itertools import pairwise
+
+import pytest
+
+from controller.control.engine import Engine
+from controller.control.supervise.tracking import Tracking
+from controller.model.events import Order
+from drivers.write import ObjectWrite
+from harness.rig import FT_OF_WATER, Bench, site_of
+from harness.supervising import small_site
+
+OWN, LOWEST = 30 * FT_OF_WATER, 10 * FT_OF_WATER
+NO_ARRAY = "loop.chw.controller.priority_array = false"
+WAYS = {"modbus": ("modbus", ""), "bacnet": ("bacnet", ""), "no array": ("bacnet", NO_ARRAY)}
+CAMPAIGN = """
+[campaign]
+start = 1970-01-01
+period = "2 h"
+settle = "10 min"
+strategy = { own = { reset = false }, reset = {} }
+"""
+
+
+class Building(Bench):
+    def __init__(self, folder, way="modbus", keys="", simulation="", edit=lambda text: text):
+        over, more = WAYS[way]
+        super().__init__(site_of(folder, edit(small_site(over, keys, f"{more}\n{simulation}"))))
+        self.controller = self.simulator.controllers["chw"]
+        self.target = self.simulator.wiring.outputs["io.sp"]
+
+    @property
+    def pressure(self):
+        return self.circuit.coil_head * self.site.weight
+
+    @property
+    def row(self):
+        return self.rows[-1]
+
+    def sent(self, address, seconds):
+        """Run on, and return the times at which this register or object is written."""
+        times = []
+        for _ in range(round(seconds / self.site.settings.cycle)):
+            self.writes.clear()
+            self.run(self.site.settings.cycle)
+            places = [w.object[1] if isinstance(w, ObjectWrite) else w.address for w in self.writes]
+            times += [self.row["time"]] * places.count(address)
+        return times
+
+    def kill(self, seconds):
+        """Let the plant run on without pumpd, then start that from what it had saved."""
+        memory = deepcopy(self.engine.memory)
+        self.clock.elapsed, memory.clock = self.clock.elapsed + seconds, memory.clock + seconds
+        self.simulator.catch_up()
+        self.engine = Engine(self.site, memory)
+
+
+@pytest.fixture(params=WAYS)
+def lowered(request, tmp_path):
+    """A building whose setpoint pumpd has brought well down."""
+    building = Building(tmp_path, request.param)
+    building.run(2400)
+    assert building.pressure < 0.65 * OWN
+    assert (building.row["chw.mode"], building.raised()) == ("supervising", {})
+    return building
+
+
+def test_the_heartbeat_changes_within_a_minute_and_the_setpoint_keeps_to_its_hourly_writes(
+    tmp_path,
+):
+    def restless(text):
+        return text.replace('period = "2 min"', 'period = "10 s"')
+
+    building = Building(tmp_path, edit=restless)
+    times = []
+    for load in [0.3, 0.9] * 9:
+        building.plant.load = load
+        times += building.sent(300, 600)
+    assert len(times) > 25
+    assert all(later - first >= 3600 for first, later in zip(times, times[20:], strict=False))
+    beats = [(row["time"], row["io.beat"]) for row in building.rows]
+    changes = [time for (_, before), (time, now) in pairwise(beats) if now != before]
+    assert max(b - a for a, b in pairwise([0, *changes, 3 * 3600])) <= 20
+
+
+def test_a_steady_setpoint_is_not_written_again(tmp_path):
+    building = Building(
+        tmp_path, simulation="", edit=lambda t: t.replace('"50 %"\ndiv', '"20 %"\ndiv')
+    )
+    building.run(3 * 3600)
+    assert building.pressure == pytest.approx(LOWEST, rel=0.03)
+    assert building.sent(300, 3600) == []
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_the_last_write_of_the_day_gives_the_setpoint_back_rather_than_starve_a_load(tmp_path, way):
+    building = Building(tmp_path, way, "writes_a_day = 10")
+    times = building.sent(300, 3600)
+    assert building.pressure < 0.8 * OWN
+    for load in (0.6, 0.7, 0.8, 0.9, 1.0):
+        building.plant.load = load
+        times += building.sent(300, 1800)
+    assert len(times) <= 10
+    assert building.pressure == pytest.approx(OWN, rel=0.02)
+
+
+def test_after_a_kill_the_buildings_watchdog_brings_its_own_setpoint_back(lowered):
+    lowered.kill(240)
+    assert lowered.pressure < 0.65 * OWN
+    lowered.kill(240)
+    assert lowered.pressure == pytest.approx(OWN, rel=0.02)
+    lowered.run(600)
+    assert lowered.pressure < 0.65 * OWN
+    assert lowered.raised() == {}
+
+
+@pytest.mark.parametrize("lost", [["io.dp"], ["io.valve1", "io.valve2"]])
+def test_blind_it_gives_the_setpoint_back_and_stops_its_heartbeat(lowered, lost):
+    for point in lost:
+        lowered.strike("broken_wire", point, duration="15 min")
+    lowered.run(80)
+    assert lowered.target.value == pytest.approx(OWN, rel=0.001)
+    assert not getattr(lowered.target, "slots", {}).get(12)
+    assert ("chw", "handed_back") in lowered.raised()
+    assert lowered.sent(301, 780) == []
+    lowered.run(3600)
+    assert lowered.row["chw.mode"] == "supervising"
+    assert lowered.pressure < 0.8 * OWN
+
+
+def test_one_lost_valve_of_three_only_stops_the_trimming(tmp_path):
+    building = Building(tmp_path)
+    building.run(600)
+    building.strike("broken_wire", "io.valve3")
+    before = building.run(120)["chw.command"]
+    assert building.run(1800)["chw.command"] == before < OWN
+    assert building.row["chw.mode"] == "supervising"
+
+
+@pytest.mark.parametrize("by_hand", [80e3, OWN])
+def test_an_operators_setpoint_is_left_alone_and_holds_the_reset(lowered, by_hand):
+    held = lowered.engine.loops["chw"].supervisor.target.reset.value
+    lowered.strike("operator", "chw", setpoint=f"{by_hand} Pa")
+    assert lowered.sent(300, 3600) == []
+    assert lowered.pressure == pytest.approx(by_hand, rel=0.02)
+    assert lowered.row["chw.setpoint"] == pytest.approx(by_hand, rel=0.001)
+    assert lowered.engine.loops["chw"].supervisor.target.reset.value == pytest.approx(held, rel=0.1)
+    assert set(lowered.raised()) == {("chw", "setpoint_overridden")}
+    assert "overridden it" in lowered.engine.obey(Order("override", "chw", "setpoint", "", 5e4, 60))
+    lowered.kill(30)
+    assert lowered.sent(300, 600) == []
+
+
+def test_supervision_resumes_when_the_operator_lets_go(lowered):
+    lowered.strike("operator", "chw", duration="10 min")
+    lowered.run(1200)
+    assert lowered.row["chw.mode"] == "supervising"
+    assert lowered.pressure < 0.7 * OWN
+
+
+def test_ending_the_override_takes_a_register_back_from_an_operator(tmp_path):
+    building = Building(tmp_path)
+    building.run(2400)
+    building.strike("operator", "chw", setpoint="30 ft")
+    assert building.run(300)["chw.mode"] == "overridden"
+    assert building.engine.obey(Order("override", "chw", by="me")) is None
+    assert building.run(300)["chw.mode"] == "supervising"
+    assert building.pressure < 0.7 * OWN
+
+
+@pytest.mark.parametrize("outage", [3, 20, 120])
+def test_a_restart_of_the_other_controller_is_no_override_and_never_leaves_it_a_zero(
+    lowered, outage
+):
+    lowered.strike("power_cut", "io", duration=f"{outage} s")
+    setpoints = []
+    for _ in range(120):
+        lowered.run(5)
+        setpoints.append(lowered.controller.setpoint)
+    assert min(setpoints) > 0.999 * LOWEST
+    assert (lowered.row["chw.mode"], lowered.controller.trusts_supervisor) == ("supervising", True)
+    assert lowered.target.value == pytest.approx(lowered.row["chw.command"] or OWN, rel=0.01)
+    assert ("chw", "setpoint_overridden") not in lowered.raised()
+
+
+@pytest.mark.parametrize("rule", ["exclusive", "track"])
+def test_a_controller_that_ignores_its_setpoint_raises_an_alarm_and_winds_nothing_down(
+    tmp_path, rule
+):
+    def with_rule(text):
+        steps = 'trim = "-1 ft"\nrespond = "1.5 ft"\nrespond_max = "3.5 ft"\n'
+        return text.replace(steps, 'rule = "track"\n') if rule == "track" else text
+
+    building = Building(tmp_path, edit=with_rule)
+    building.strike("ignores_setpoint", "chw")
+    building.run(2 * 3600)
+    assert set(building.raised()) == {("chw", "setpoint_ignored")}
+    assert building.row["chw.command"] > 0.6 * OWN
+
+
+def test_a_program_that_overwrites_the_point_is_not_fought(tmp_path):
+    building = Building(tmp_path)
+    building.plant.before_step.append(lambda dt: building.target.override(None))
+    assert len(building.sent(300, 3000)) == 3
+    assert {("io.sp", "write_failed"), ("chw", "handed_back")} <= set(building.raised())
+    assert building.sent(301, 300) == []
+
+
+def test_a_controller_that_limits_the_setpoint_is_not_left_at_its_limit(tmp_path):
+    building = Building(tmp_path)
+
+    def limit(dt):
+        if building.target.value < 70e3:
+            building.target.override(70e3)
+
+    building.plant.before_step.append(limit)
+    building.run(2400)
+    assert "does not take" in building.raised()["chw", "handed_back"].message
+    assert building.target.value == pytest.approx(OWN, rel=0.001)
+
+
+def test_an_override_is_written_at_once_and_only_within_the_resets_limits(tmp_path):
+    building = Building(tmp_path)
+    building.run(30)
+    for beyond in (0.9 * LOWEST, 1.1 * OWN):
+        assert "range" in building.engine.obey(Order("override", "chw", "setpoint", "", beyond, 60))
+    assert "other controller" in building.engine.obey(
+        Order("override", "chw", "speed", "", 0.5, 60)
+    )
+    assert building.engine.obey(Order("override", "chw", "setpoint", "me", 60e3, 600)) is None
+    assert building.run(10)["chw.setpoint"] == pytest.approx(60e3)
+
+
+def test_the_floor_follows_the_setpoint_and_is_put_back_as_it_was_found(tmp_path):
+    building = Building(
+        tmp_path, keys='min_speed = "io.floor"', simulation='loop.chw.controller.min_speed = "15 %"'
+    )
+    row = building.run(2400)
+    assert row["io.floor"] == pytest.approx(
+        (row["chw.setpoint"] / FT_OF_WATER / 83.4) ** 0.5, rel=0.01
+    )
+    building.strike("broken_wire", "io.dp")
+    assert building.run(60)["io.floor"] == pytest.approx(0.15)
+
+
+def test_a_campaigns_baseline_is_the_buildings_own_setpoint_even_if_the_file_has_another(tmp_path):
+    own = 'loop.chw.controller.setpoint = "100 kPa"'
+    building = Building(tmp_path, "bacnet", simulation=own + CAMPAIGN)
+    building.run(4 * 3600)
+    counted = [row for row in building.rows if row["chw.counted"]]
+    baseline = [row for row in counted if row["chw.strategy"] == "own"]
+    assert len(baseline) == pytest.approx(len(counted) / 2, abs=2) == pytest.approx(1320, abs=2)
+    assert {(r["chw.mode"], r["chw.setpoint"], r["chw.command"]) for r in baseline} == {
+        ("baseline", 100e3, None)
+    }
+    assert building.controller.trusts_supervisor
+
+
+def test_a_rounded_pressure_that_is_held_at_its_setpoint_is_not_frozen(tmp_path):
+    def fixed(text):
+        return text.replace('min = "10 ft"', 'min = "30 ft"').replace(
+            "[simulation]", '[simulation]\nsensor_noise = "0 %"'
+        )
+
+    building = Building(tmp_path, "bacnet", edit=fixed)
+    building.run(300)
+    building.simulator.wiring.sensor_faults["io.dp"] = lambda value: round(value, -4)
+    for step in range(50):
+        building.plant.load = 0.5 + step / 100
+        building.run(60)
+    assert ("chw", "sensor_lost") not in building.raised()
+
+
+@pytest.mark.causes_bugs
+def test_a_bug_gives_the_setpoint_back_and_stops_the_heartbeat(lowered, monkeypatch):
+    monkeypatch.setattr(Tracking, "update", lambda *_: 1 / 0)
+    assert lowered.sent(301, 300) == []
+    assert lowered.target.value == pytest.approx(OWN, rel=0.001)
+    assert ("chw", "loop_failed") in lowered.raised()
+
+
+def test_a_reload_goes_on_from_the_same_setpoint(lowered):
+    before = lowered.row["chw.command"]
+    lowered.engine = lowered.engine.reloaded(lowered.site)
+    assert lowered.run(20)["chw.command"] == pytest.approx(before, rel=0.1)
+    assert lowered.raised() == {}
