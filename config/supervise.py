@@ -20,7 +20,7 @@ class Supervise(Table):
     heartbeat: Annotated[str, example('"bas.heartbeat"')]
     min_speed: str | None = None
     priority: Annotated[int, Field(strict=True, ge=9, le=16)] = 12
-    writes_a_day: Annotated[int, Field(strict=True, ge=10, le=24 * WRITES_AN_HOUR)] = 200
+    writes_a_day: Annotated[int, Field(strict=True, ge=10, le=24 * WRITES_AN_HOUR)] = 240
 
     @property
     def targets(self) -> dict[str, str]:

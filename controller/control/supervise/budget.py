@@ -6,11 +6,11 @@ from config.supervise import WRITES_AN_HOUR
 
 _HOUR, _DAY = 3600.0, 86400.0
 _LEAST_FALL, LEAST_RISE, _WIDEST_FALL = 0.02, 0.01, 0.2
-_HOURLY_RESERVE, _DAILY_RESERVE = 4, 3
-_EASY_HOUR, _EASY_WAIT = 10, 600.0
-_EASY_WRITES = 90
+_RESERVE = 2
+_BURST, _SPACING = 5, _HOUR / 14
+"""The reset may write a few times in a row, and then at a rate that keeps it within the hour's."""
+_EASY_WRITES = 50
 """With fewer left for the day, the setpoint moves in larger steps."""
-_RISES_SOONER = 3.0
 
 
 class Budget:
@@ -34,8 +34,7 @@ class Budget:
 
     def is_low(self, now: float) -> bool:
         """Whether only the writes that are kept for rises are left."""
-        in_the_hour = WRITES_AN_HOUR - self.used(now, _HOUR)
-        return in_the_hour <= _HOURLY_RESERVE or self._a_day - self.used(now) <= _DAILY_RESERVE
+        return self.left(now) <= _RESERVE
 
     def headroom(self, now: float) -> float:
         """Return the share to add to a rise. The loads get more, and the next write comes later."""
@@ -44,14 +43,17 @@ class Budget:
     def is_worth(self, change: float, now: float) -> bool:
         """Return whether a `change`, as a share of the value, deserves a write yet.
 
-        A small one waits longer than a large one, and all wait longer in a busy hour.
+        A small one waits for more credit than a large one, so that some is left for those.
         """
         size = change / LEAST_RISE if change > 0 else -change / self._least_fall(now)
-        if size < 1 or (change < 0 and self.is_low(now)):
+        if size < 1 or (change < 0 and self._a_day - self.used(now) <= _RESERVE + 1):
             return False
-        waited = now - self._writes[-1] if self._writes else _DAY
-        wait = _EASY_WAIT * (self.used(now, _HOUR) / _EASY_HOUR) ** 3
-        return size * waited * (_RISES_SOONER if change > 0 else 1) >= wait
+        return self._credit(now) >= 1 + (_BURST - 1.5) / size
+
+    def _credit(self, now: float) -> float:
+        """Return how many writes in a row would be allowed now."""
+        latest = enumerate(reversed(self._writes[-WRITES_AN_HOUR:]), 1)
+        return _BURST + min([0.0, *((now - at) / _SPACING - count for count, at in latest)])
 
     def _least_fall(self, now: float) -> float:
         scarcity = _EASY_WRITES / max(self._a_day - self.used(now), 1)
