@@ -1,7 +1,5 @@
 """The `[web]` table and the servers' tables: how others reach a running pumpd."""
 
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,7 +8,7 @@ from pydantic import Field
 from config.errors import InputError
 from config.fields import BacnetAddress, Listening, Name, PathText, example, quantity
 from config.schema import Table
-from config.text import decode, read_bytes
+from config.secret_files import Secret
 from config.units import Kind
 
 SHORTEST_SECRET = 8
@@ -20,55 +18,27 @@ Remote = Literal["enable", "requests", "setpoint"]
 
 
 class Web(Table):
-    """The secret is named here and kept elsewhere, because each log holds its site file."""
-
     listen: Listening | None = None
     hosts: tuple[str, ...] = ()
     secret_file: PathText | None = None
     secret_env: PathText | None = None
 
     @property
-    def has_secret(self) -> bool:
-        return bool(self.secret_file or self.secret_env)
-
-    def secret_path(self, site: Path) -> Path | None:
-        if not self.secret_file:
-            return None
-        with suppress(RuntimeError):  # No such user. The file is then reported as missing.
-            return site.parent / Path(self.secret_file).expanduser()
-        return site.parent / self.secret_file
+    def source(self) -> Secret:
+        return Secret("web.secret", self.secret_file, self.secret_env)
 
     def secret(self, site: Path) -> str:
         """Return the secret, or raise `InputError`, which says why commands are off."""
-        if file := self.secret_path(site):
-            if _is_missing(file):
-                raise InputError(
-                    f"{site}: web.secret_file: there is no {file}. Create it, with one line of at "
-                    f"least {SHORTEST_SECRET} ASCII characters."
-                )
-            place, text = str(file), decode(read_bytes(file, 1024))
-        elif self.secret_env:
-            place, text = f"${self.secret_env}", os.environ.get(self.secret_env, "")
-        else:
+        if not self.source:
             raise InputError(
                 f"{site}: commands are off. To allow them, add a [web] table with secret_file or "
                 "secret_env."
             )
-        text = text.strip()
+        holds = f"one line of at least {SHORTEST_SECRET} ASCII characters"
+        text = self.source.read(site, holds).strip()
         if len(text) < SHORTEST_SECRET or not (text.isascii() and text.isprintable()):
-            raise InputError(
-                f"{place}: holds no secret. Give it one line of at least "
-                f"{SHORTEST_SECRET} ASCII characters."
-            )
+            raise InputError(f"{self.source.place(site)}: holds no secret. Give it {holds}.")
         return text
-
-
-def _is_missing(file: Path) -> bool:
-    """Whether `file` is known not to exist. In a closed folder, that cannot be known."""
-    try:
-        return not file.exists()
-    except OSError:
-        return False
 
 
 class ServerKeys(Table):

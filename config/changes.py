@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from config.messaging import Mqtt
 from config.schema import Table
 from config.site import Site
 
@@ -29,6 +30,9 @@ def needing_restart(old: Site, new: Site) -> list[str]:
     found += _keys("web", old.web, new.web, ("listen",))
     found += _keys("modbus_server", old.modbus_server, new.modbus_server, ("listen",))
     found += _keys("bacnet_server", old.bacnet_server, new.bacnet_server, _OF_THE_DEVICE)
+    found += _keys("mqtt", old.mqtt, new.mqtt, Mqtt.model_fields)
+    if bool(old.notify) != bool(new.notify):
+        found.append(f"notify ({'added' if new.notify else 'removed'})")
     return found
 
 

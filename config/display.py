@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Literal
 
 from config.units import UNITLESS, WATER_DENSITY, Kind, Unit, conversion, parse_unit
 
 System = Literal["si", "ip"]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 # For each kind: (symbol, the ending of a column's name) in SI, then in inch-pound units.
 _UNITS: dict[Kind, tuple[tuple[str, str], ...]] = {
@@ -30,6 +33,17 @@ _UNITS: dict[Kind, tuple[tuple[str, str], ...]] = {
     Kind.HEAD_GAIN: (("%/m", "pct_per_m"), ("%/ft", "pct_per_ft")),
     Kind.NUMBER: (("", ""),),
 }
+
+
+def printable(text: str) -> str:
+    """Return `text` with a space for each character that could end a line or steer a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def iso_time(milliseconds: int) -> str:
+    """Format milliseconds since 1970 as an ISO 8601 time in UTC."""
+    moment = _EPOCH + timedelta(milliseconds=milliseconds)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def figure(number: float) -> str:

@@ -125,7 +125,7 @@ def is_host(text: str) -> bool:
         return False
 
 
-def _endpoint(text: Any, info: ValidationInfo, port: int = 502) -> Endpoint:
+def parse_endpoint(text: Any, info: ValidationInfo, port: int = 502) -> Endpoint:
     """Parse a host and port. A stored site keeps even an impossible host: its log must open."""
     match = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+))(?::(\d{1,5}))?", str(text).strip())
     stored = info.context and info.context.stored
@@ -140,11 +140,11 @@ def _endpoint(text: Any, info: ValidationInfo, port: int = 502) -> Endpoint:
 def _listening(text: Any, info: ValidationInfo) -> Endpoint:
     """Parse an address to listen at. A port alone is on loopback."""
     alone = re.fullmatch(r":?(\d+)", str(text).strip())
-    return _endpoint(f"127.0.0.1:{alone[1]}" if alone else text, info, 8080)
+    return parse_endpoint(f"127.0.0.1:{alone[1]}" if alone else text, info, 8080)
 
 
 def _bacnet_address(text: Any, info: ValidationInfo) -> Endpoint:
-    endpoint = _endpoint(text, info, 47808)
+    endpoint = parse_endpoint(text, info, 47808)
     try:
         IPv4Address(endpoint.host)
     except ValueError:
@@ -154,7 +154,7 @@ def _bacnet_address(text: Any, info: ValidationInfo) -> Endpoint:
 
 Name = Annotated[str, AfterValidator(_name)]
 PathText = Annotated[str, AfterValidator(_path)]
-Address = Annotated[Endpoint, PlainValidator(_endpoint)]
+Address = Annotated[Endpoint, PlainValidator(parse_endpoint)]
 Listening = Annotated[Endpoint, PlainValidator(_listening)]
 BacnetAddress = Annotated[Endpoint, PlainValidator(_bacnet_address)]
 Flag = Annotated[bool, Field(strict=True)]

@@ -89,6 +89,8 @@ def _build(text: str, path: Path, fetch: Callable[[str], str], stored: bool = Fa
         file.web,
         file.modbus_server,
         file.bacnet_server,
+        file.notify,
+        file.mqtt,
         file.campaign,
     )
     check_counts(site)

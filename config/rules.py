@@ -44,6 +44,8 @@ def check_site(site: Site, density: float, faults: FileFaults) -> None:
     with rule():
         _check_access(site, faults)
     with rule():
+        _check_messaging(site, faults)
+    with rule():
         check_options(site.options, faults)
         if site.options.replacement is not None:
             exists(site.options.replacement, "pump", site.pumps, "options.replacement", faults)
@@ -93,8 +95,6 @@ def _check_protocol(node: Node, bacnet: bool, key: str, faults: FileFaults) -> N
 
 
 def _check_access(site: Site, faults: FileFaults) -> None:
-    if site.web.secret_file and site.web.secret_env:
-        faults.add("web", "has both secret_file and secret_env. Remove one.")
     for table in SERVERS:
         server = site.servers.get(table)
         fed = [n for n, loop in site.loops.items() if loop.reset and loop.reset.requests == table]
@@ -110,6 +110,19 @@ def _check_access(site: Site, faults: FileFaults) -> None:
     taken = [what for server in site.servers.values() for what in set(server.writable)]
     if twice := next((what for what in taken if taken.count(what) > 1), None):
         faults.add("bacnet_server.writable", f'modbus_server takes "{twice}" too. List it once.')
+
+
+def _check_messaging(site: Site, faults: FileFaults) -> None:
+    for secret in site.secrets:
+        if secret.file and secret.env:
+            table, name = secret.key.split(".")
+            faults.add(table, f"has both {name}_file and {name}_env. Remove one.")
+    if site.notify and not (site.notify.urls or site.notify.ping):
+        faults.add("notify", 'names nobody to tell. Add urls_file = "notify.txt", or ping_file.')
+    if site.mqtt and site.mqtt.password and not site.mqtt.username:
+        faults.add("mqtt.username", "missing, and a password needs it. Add it.")
+    if site.mqtt and site.mqtt.ca_file and not site.mqtt.tls:
+        faults.add("mqtt.ca_file", "is only used with TLS. Add tls = true.")
 
 
 def _check_server(site: Site, server: ServerKeys, key: str, faults: FileFaults) -> None:

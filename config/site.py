@@ -17,12 +17,14 @@ from config.display import Display, System
 from config.errors import InputError, closest, listed, suggest
 from config.fields import Name, PathText, quantity
 from config.loops import Loop
+from config.messaging import Mqtt, Notify
 from config.network import Bus, Device
 from config.options import Options
 from config.points import Block, Point
 from config.profile import DriveMap, Profile
 from config.pumps import Pump
 from config.schema import Table, UndecidableError
+from config.secret_files import Secret
 from config.simulation import Simulation
 from config.supervise import Supervise
 from config.units import GRAVITY, WATER_DENSITY, Kind
@@ -69,6 +71,8 @@ class SiteFile(Table):
     web: Web = Field(default_factory=Web)
     modbus_server: ModbusServerKeys | None = None
     bacnet_server: BacnetServerKeys | None = None
+    notify: Notify | None = None
+    mqtt: Mqtt | None = None
     campaign: Campaign | None = None
 
 
@@ -135,6 +139,8 @@ class Site:
     web: Web
     modbus_server: ModbusServerKeys | None
     bacnet_server: BacnetServerKeys | None
+    notify: Notify | None
+    mqtt: Mqtt | None
     campaign: Campaign | None
 
     @property
@@ -146,6 +152,17 @@ class Site:
                 f'{self.path}: site.database: "{self.settings.database}" starts at an unknown '
                 "home folder. Write the path in full."
             ) from None
+
+    @property
+    def title(self) -> str:
+        """The site's name, or else its file's."""
+        return self.settings.name or self.path.stem
+
+    @property
+    def secrets(self) -> list[Secret]:
+        """Every secret that the site names."""
+        named = [self.web.source, *([self.notify.urls, self.notify.ping] if self.notify else ())]
+        return list(filter(None, [*named, self.mqtt.password if self.mqtt else None]))
 
     @property
     def controls(self) -> bool:

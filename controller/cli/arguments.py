@@ -11,6 +11,8 @@ from config.errors import InputError
 from config.units import WATER_DENSITY, Kind, Quantity, parse_quantity
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+DATABASE_VARIABLE = "PUMPD_DATABASE_URL"
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="The log's SQLite file.")]
 LoopArgument = Annotated[str, typer.Argument(metavar="LOOP", help="The loop's name.")]
 Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the log.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]

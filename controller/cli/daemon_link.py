@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from config.display import printable
 from config.errors import InputError, RunError
 from config.site import Settings, Site
-from controller.cli.output import printable, say
+from controller.cli.output import say
 from controller.control.status import Status, with_age
 from controller.model.events import Order
 from controller.orders.channel import name_for

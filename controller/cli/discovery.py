@@ -9,13 +9,14 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from config.display import printable
 from config.errors import InputError, RunError
 from config.fields import Endpoint
 from config.network import Bus, Device
 from config.schema import FileFaults, validate
 from config.site import Site, pick_loop
 from config.units import WATER_DENSITY, Kind, parse_quantity
-from controller.cli.output import print_json, print_table, printable, say
+from controller.cli.output import print_json, print_table, say
 from controller.commissioning.bacnet_points import Choice, Entry, matches, unknown_units
 from controller.commissioning.site_editor import SiteEditor
 from controller.store.files import write_whole

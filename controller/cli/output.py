@@ -29,11 +29,6 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def printable(text: str) -> str:
-    """Return `text` with a space for each character that could steer a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def toml_key(name: str) -> str:
     return name if re.fullmatch("[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 

@@ -53,7 +53,7 @@ def sections(site: Site) -> list[Section]:
     general = [("Mode", mode), ("Cycle", duration(settings.cycle)), ("Log", str(site.database))]
     if site.web.listen:
         general.append(("Page", f"http://{site.web.listen}/"))
-    general.append(("Commands", "need the secret" if site.web.has_secret else "off: no secret"))
+    general.append(("Commands", "need the secret" if site.web.source else "off: no secret"))
     if server := site.modbus_server:
         general.append(
             ("Modbus server", f"{server.listen}; takes {', '.join(server.writable) or 'no writes'}")
@@ -61,6 +61,15 @@ def sections(site: Site) -> list[Section]:
     if device := site.bacnet_server:
         takes = ", ".join(device.writable) or "no writes"
         general.append(("BACnet device", f"{device.instance} at {device.listen}; takes {takes}"))
+    if (notify := site.notify) and notify.urls:
+        place = notify.urls.place(site.path)
+        general.append(
+            ("Messages", f"priorities 1 to {notify.priority}, to the addresses in {place}")
+        )
+    if notify and notify.ping:
+        general.append(("Ping", f"every {duration(notify.ping_every)}"))
+    if site.mqtt:
+        general.append(("MQTT", f"to {site.mqtt.address}{', with TLS' * site.mqtt.tls}"))
     if campaign := site.campaign:
         turns = f"{', '.join(campaign.strategy)}, by turns of {duration(campaign.period)}"
         general.append(
@@ -102,16 +111,19 @@ def warnings(site: Site) -> list[str]:
             "bacnet_server: without a prefix the device hears no broadcast, so an automation "
             "system cannot find it by itself. Add the length of the network's mask, as prefix = 24."
         )
-    if site.web.has_secret:
+    if site.web.source:
         try:
             site.web.secret(site.path)
         except InputError as error:
             found.append(f"commands are off. {error}")
-    if (file := site.web.secret_path(site.path)) and _open_to_all(file):
-        found.append(
-            f"web.secret_file: every user can read or change {file}, and so command the pumps. "
-            f"Close it with `chmod o-rw {shlex.quote(str(file))}`, and give it the daemon's group."
-        )
+    for secret in site.secrets:
+        if (file := secret.path(site.path)) and _open_to_all(file):
+            found.append(
+                f"{secret.key}_file: every user can read or change {file}, and so use its secret. "
+                f"Close it with `chmod o-rw {shlex.quote(str(file))}`, and give it pumpd's group."
+            )
+    if site.mqtt and site.mqtt.password and not site.mqtt.tls:
+        found.append("mqtt: the password crosses the network as plain text. Add tls = true.")
     if not site.devices:
         found.append("the site has no devices, so `pumpd run` refuses it. It serves for `predict`.")
     for name, bus in site.buses.items():

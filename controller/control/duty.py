@@ -1,4 +1,4 @@
-"""The flow and head that a loop's pumps must meet, for staging and for a level exit."""
+"""The flow and head that a loop's pumps must meet, for staging, a level exit and a prediction."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ from config.site import Site
 from config.units import Kind
 from controller.control.cycle import Cycle
 from controller.hydraulics.floor import Floor, speed_ratios
-from controller.hydraulics.table import PumpTable, solve
+from controller.hydraulics.table import PumpTable, solve, split_flow
 
 
 class Duty:
@@ -15,6 +15,7 @@ class Duty:
 
     def __init__(self, site: Site, loop: Loop, tables: Mapping[str, PumpTable]) -> None:
         self._loop, self._tables, self._ratios = loop, tables, speed_ratios(site, loop)
+        self._site = site
         self._required = Floor.of(site, loop).required_head
         self._design_flow, head = site.design_point(loop)
         self._friction = max(head - self._required(loop.setpoint or 0.0), 0.0)
@@ -31,6 +32,36 @@ class Duty:
             return self._lack(speeds, flow, head)
 
         return solve(lack, 0.0, 0.0, 3 * self._design_flow)
+
+    def powers(
+        self,
+        speeds: Mapping[str, float],
+        flow: float | None,
+        head: float | None,
+        held: float | None,
+    ) -> dict[str, float]:
+        """Return what each turning pump's meter should show, or nothing if its flow meter is lost.
+
+        The flow is the meter's, or else follows from the head, or from the pressure that is
+        `held` on the design system curve. It never comes from the power.
+        """
+        site, loop, tables = self._site, self._loop, self._tables
+        in_series, flow = loop.arrangement == "series", flow if loop.flow else None
+        if not speeds or (loop.flow and flow is None):
+            return {}
+        if flow is None and head is not None and not in_series:
+            flows = {pump: tables[pump].flow(head, speed) for pump, speed in speeds.items()}
+        else:
+            held = loop.setpoint or 0.0 if held is None else held
+            flows = split_flow(
+                tables, speeds, self.flow(speeds, held) if flow is None else flow, in_series
+            )
+        powers = {}
+        for pump, speed in speeds.items():
+            point, table = site.power_point(site.pumps[pump]), tables[pump]
+            stage = site.points[point].measures if point else "supply"
+            powers[pump] = table.drawn_for(table.shaft(flows[pump], speed), stage)
+        return powers
 
     def level_speed(self, cycle: Cycle, speeds: Mapping[str, float], pressure: float) -> float:
         """Return the common speed at which these pumps would do what they do at their own."""

@@ -5,11 +5,10 @@ Its keys are an interface. A key with a unit ends in it, and a bad reading is `N
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
-from config.display import Display
+from config.display import Display, iso_time
 from config.loops import Loop
 from config.site import Site
 from config.units import Kind
@@ -17,11 +16,9 @@ from controller.control.duty import Duty
 from controller.control.engine import Engine
 from controller.control.loop_cycle import LoopCycle
 from controller.control.reasons import FAILED, HANDED_BACK, reason, supervising
-from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.load import Load
 from controller.control.setpoint.reset import ResetSetpoint
 from controller.control.setpoint.target import PressureTarget
-from controller.hydraulics.table import split_flow
 from controller.model.channels import Row
 from drivers.health import DeviceHealth, Troubles
 from drivers.reading import Reading
@@ -43,9 +40,7 @@ def _entry(name: str, kind: Kind, value: float | None) -> dict[str, float | None
 
 
 def _iso(time: float) -> str:
-    return (
-        datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-    )
+    return iso_time(round(1000 * time))
 
 
 def status_of(
@@ -75,7 +70,7 @@ def status_of(
         if guard.failure:
             parts[name]["reason"] = HANDED_BACK if site.supervises else FAILED
     return {
-        "site": site.settings.name or site.path.stem,
+        "site": site.title,
         "site_version": site.source.digest,
         "mode": site.settings.mode,
         "time": _iso(time),
@@ -111,15 +106,10 @@ def _describe(
 ) -> None:
     loop, own, controller = site.loops[name], parts[name], state.controller
     pumps = {pump: parts[pump] for pump in loop.pumps}
-    flows = _flows(site, name, state, state.operating) if state.operating else {}
+    powers = _predicted(site, name, state)
     for pump, part in pumps.items():
-        speed, predicted = state.operating.speeds.get(pump) if state.operating else None, None
-        if speed and pump in flows:
-            point, table = site.power_point(site.pumps[pump]), state.tables[pump]
-            stage = site.points[point].measures if point else "supply"
-            predicted = table.drawn_for(table.shaft(flows[pump], speed), stage)
-        elif not speed and part["speed_pct"] is not None:
-            predicted = 0.0
+        turns = state.operating and pump in state.operating.speeds
+        predicted = powers.get(pump) if turns or part["speed_pct"] is None else 0.0
         part |= _entry("predicted", Kind.POWER, predicted)
     metered = {site.power_point(site.pumps[pump]): part["power_kw"] for pump, part in pumps.items()}
     for key, values in (
@@ -199,20 +189,11 @@ def _state(load: Load, reset: ResetSetpoint) -> str:
     return next((state for state, holds in states.items() if holds), "served")
 
 
-def _flows(site: Site, name: str, state: LoopCycle, operating: OperatingPoint) -> dict[str, float]:
-    """Return each running pump's flow: by the meter, the head, or the design system curve.
-
-    It serves a prediction of power, so it never comes from the power.
-    """
-    loop, tables, speeds = site.loops[name], state.tables, operating.speeds
-    in_series, flow = loop.arrangement == "series", operating.flow
-    if not (speeds and operating.complete) or (loop.flow and flow is None):
+def _predicted(site: Site, name: str, state: LoopCycle) -> dict[str, float]:
+    loop, operating = site.loops[name], state.operating
+    if not (operating and operating.complete):
         return {}
-    if loop.flow and flow is not None:
-        return split_flow(tables, speeds, flow, in_series)
-    if operating.head is not None and not in_series:
-        return {pump: tables[pump].flow(operating.head, speed) for pump, speed in speeds.items()}
     aim = state.controller.decision.aim if state.controller else None
     held = aim.pressure if aim else state.supervisor.in_force if state.supervisor else None
-    flow = Duty(site, loop, tables).flow(speeds, loop.setpoint or 0.0 if held is None else held)
-    return split_flow(tables, speeds, flow, in_series)
+    duty = Duty(site, loop, state.tables)
+    return duty.powers(operating.speeds, operating.flow, operating.head, held)

@@ -7,6 +7,7 @@ from config.changes import needing_restart
 from config.errors import InputError
 from config.loader import restore_site
 from config.site import Site
+from drivers.extras import require_extras
 
 Loader = Callable[[], Site]
 
@@ -20,4 +21,5 @@ def changed_site(running: Site, load: Loader) -> Site:
             *(f"{site.path}: {key}: cannot change while the daemon runs." for key in keys),
             "Undo that, or restart the daemon.",
         )
+    require_extras(site)
     return replace(site, buses=running.buses, devices=running.devices)

@@ -26,7 +26,7 @@ _OFF = "Commands are off. "
 def secret_of(site: Site) -> tuple[str | None, str]:
     """Return the secret, or a warning. A missing one is no reason to leave the pumps."""
     try:
-        return site.web.secret(site.path) if site.web.has_secret else None, ""
+        return site.web.secret(site.path) if site.web.source else None, ""
     except InputError as error:
         return None, f"{_OFF}{error}"
 

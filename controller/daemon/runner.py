@@ -55,7 +55,7 @@ class Daemon:
         servers: ServerProcess | None = None,
         source: str = "plant",
     ) -> None:
-        self._clock, self._sinks = clock, Sinks(sinks, self.report_bug)
+        self._clock, self._sinks = clock, Sinks([*sinks, *filter(None, [servers])], self.report_bug)
         self._saver, self._servers, self._source = saver, servers, source
         parts: list[object] = [*sinks, saver, servers]
         self._fallible = [part for part in parts if isinstance(part, Fallible)]

@@ -1,8 +1,8 @@
-"""Runs the page and the Modbus server in a process of their own.
+"""Runs the page, the servers and the messages to others in a process of their own.
 
 However hard its clients push, or however it fails, that process cannot hold up the cycle. It gets
-its settings and then each status, as lines of JSON, and sends back its faults. Its orders come by
-the same way as the command line's.
+its settings, the events and each status as lines of JSON, and sends back its faults. Its orders
+come by the same way as the command line's.
 """
 
 import json
@@ -12,26 +12,36 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
+from itertools import count
+from typing import IO, Any
 
 from config.site import Site
 from controller.control.status import Status
+from controller.model.channels import Row
+from controller.model.events import Event
 from controller.orders.messages import ServerSettings, SiteCopy
 from controller.orders.server import OrderServer
 from drivers.health import Troubles
 
 _RESTART_AFTER = 5.0
-_LAST_WAIT = 3.0
+_LAST_WAIT = 8.0
+_MOST_EVENTS = 10_000
 
 
 class ServerProcess:
-    """Starts the process with the first status, and again whenever it ends."""
+    """Starts the process with the first status, and again whenever it ends.
 
-    def __init__(self, site: Site, orders: OrderServer) -> None:
-        self._orders = orders
+    An event is kept until the process says that it has it, so a restart of that loses none.
+    """
+
+    def __init__(self, site: Site, orders: OrderServer, simulated: bool) -> None:
+        self._orders, self._simulated = orders, simulated
+        self._events: deque[tuple[int, float, Event]] = deque(maxlen=_MOST_EVENTS)
+        self._numbers, self._taken = count(1), 0
+        self._tells = bool(site.notify or site.mqtt)
         self._latest: deque[Status] = deque(maxlen=1)
         self._fresh, self._closing = threading.Event(), threading.Event()
-        self._failure: str | None = None
+        self._failures: dict[str, str] = {}
         self._process: subprocess.Popen[str] | None = None
         self.reload(site)
         self._thread = threading.Thread(target=self._supervise, name="servers", daemon=True)
@@ -45,14 +55,22 @@ class ServerProcess:
             secret=orders.secret,
             channel=orders.private_name,
             token=orders.token,
+            simulated=self._simulated,
         )
 
     def publish(self, status: Status) -> None:
         self._latest.append(status)
         self._fresh.set()
 
+    def add(self, time: float, row: Row) -> None:
+        """Ignore the row: the status holds its values."""
+
+    def note(self, time: float, event: Event) -> None:
+        if self._tells and event.code != "traceback":
+            self._events.append((next(self._numbers), time, event))
+
     def troubles(self) -> Troubles:
-        return {("pumpd", "server_failed"): self._failure} if self._failure else {}
+        return {("pumpd", code): cause for code, cause in self._failures.items()}
 
     def close(self) -> None:
         self._closing.set()
@@ -68,7 +86,8 @@ class ServerProcess:
             try:
                 self._serve()
             except OSError as error:
-                self._failure = self._failure or f"the servers' process has ended: {error.strerror}"
+                ended = f"the servers' process has ended: {error.strerror}"
+                self._failures = {"server_failed": ended} | self._failures
             self._closing.wait(_RESTART_AFTER)
 
     def _serve(self) -> None:
@@ -82,30 +101,50 @@ class ServerProcess:
             listener = threading.Thread(target=self._listen, args=[process.stdout], daemon=True)
             listener.start()
             try:
-                sent = None
-                while not self._closing.is_set():
-                    self._fresh.wait()
-                    self._fresh.clear()
-                    if sent is not self._settings:
-                        sent = self._settings
-                        print(json.dumps({"settings": sent.model_dump()}), file=process.stdin)
-                    if self._latest:
-                        print(json.dumps(self._latest.pop()), file=process.stdin, flush=True)
+                self._feed(process.stdin)
             finally:
                 with suppress(OSError):
                     process.stdin.close()
                 listener.join()
 
+    def _feed(self, pipe: IO[str]) -> None:
+        settings, sent, last = None, self._taken, False
+        while not last:
+            self._fresh.wait()
+            self._fresh.clear()
+            last, messages = self._closing.is_set(), list[dict[str, Any]]()
+            if settings is not self._settings:
+                settings = self._settings
+                messages.append({"settings": settings.model_dump()})
+            if events := [each for each in self._events.copy() if each[0] > sent]:
+                sent = events[-1][0]
+                messages.append({"events": events})
+            messages += [{"status": self._latest.pop()}] if self._latest else []
+            print(
+                *map(json.dumps, messages),
+                sep="\n",
+                end="\n" * bool(messages),
+                file=pipe,
+                flush=True,
+            )
+
     def _listen(self, lines: IO[str]) -> None:
         for line in lines:
             with suppress(ValueError):
-                self._failure = json.loads(line)["failure"]
+                message = json.loads(line)
+                self._failures = message.get("failures", self._failures)
+                self._taken = message.get("taken", self._taken)
+                while self._events and self._events[0][0] <= self._taken:
+                    self._events.popleft()
 
 
 @contextmanager
-def server_process(site: Site, orders: OrderServer) -> Iterator[ServerProcess | None]:
-    """Yield the process, or `None` if the site serves nothing."""
-    servers = ServerProcess(site, orders) if site.web.listen or site.servers else None
+def server_process(
+    site: Site, orders: OrderServer, simulated: bool
+) -> Iterator[ServerProcess | None]:
+    """Yield the process, or `None` if the site serves nothing and tells nobody."""
+    needed = site.web.listen or site.servers or site.notify or site.mqtt
+    servers = ServerProcess(site, orders, simulated) if needed else None
     try:
         yield servers
     finally:

@@ -8,14 +8,13 @@ from config.site import Site
 from controller.daemon.host import refuse_short_watchdog
 from controller.store.database import refuse_other_files
 from controller.store.state import StateFolder
-from drivers.extras import require_extra
+from drivers.extras import require_extras
 
 
 def check_start(site: Site, simulated: bool = False) -> None:
     """Raise `InputError` if the daemon may not run `site` on this computer. Write nothing."""
     site.require_devices()
-    if site.bacnet_server or any(bus.bacnet for bus in site.buses.values()):
-        require_extra("bacnet", site.path)
+    require_extras(site)
     refuse_short_watchdog(site)
     with suppress(OSError):  # The start itself words that, as a failure which may pass.
         refuse_other_files(site.database)

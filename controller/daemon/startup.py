@@ -38,7 +38,7 @@ def started_daemon(
         new_run(site, clock.wall(), label, source) as log,
         sole_commander(site),
         saving_state(site.database, simulated) as saver,
-        server_process(site, orders) as servers,
+        server_process(site, orders, simulated) as servers,
     ):
         daemon = Daemon(site, clock, log, *sinks, saver=saver, servers=servers, source=source)
         daemon.take_orders_from(orders, RequestHandler(daemon, saver, orders, servers, load))

@@ -18,6 +18,12 @@ class Event(NamedTuple):
     message: str
     priority: int | None = None
 
+    @property
+    def is_end(self) -> bool:
+        """Whether it ends an alarm. One of priority 4 has the level "info" at both ends."""
+        over = self.message.startswith(f"{self.code.replace('_', ' ')}: over")
+        return self.level == "cleared" or (self.level == "info" and over)
+
 
 @dataclass(frozen=True)
 class Order:

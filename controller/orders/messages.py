@@ -78,6 +78,7 @@ class ServerSettings(BaseModel):
     secret: str | None
     channel: str
     token: str
+    simulated: bool
 
 
 class Answer(BaseModel):

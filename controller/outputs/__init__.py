@@ -1,1 +1,1 @@
-"""What tells other systems how the plant stands: the Modbus server and the metrics."""
+"""What tells other systems how the plant stands: servers, metrics, messages and forwarding."""

@@ -1,12 +1,13 @@
 """What the servers' process knows of the daemon, and its way of giving an order."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
 
 from config.site import Site
 from controller.control.status import Status, with_age
-from controller.model.events import Order
+from controller.model.events import Event, Order
 from controller.orders.messages import Answer
 
 
@@ -34,3 +35,18 @@ class StatusCache:
             return None
         status, posted = self._latest
         return with_age(status, self.clock() - posted)
+
+
+class Messenger(Protocol):
+    """Tells others of the plant. None of its methods may wait for the network, but `close`."""
+
+    ALARM: ClassVar[str]
+
+    def take(self, events: Sequence[tuple[float, Event]]) -> None:
+        """Take events, each with its time in seconds since 1970."""
+
+    def update(self) -> str:
+        """Send what is due. Return the cause for its `ALARM`, if there is one."""
+
+    def close(self) -> None:
+        """Send the last word, within a few seconds."""

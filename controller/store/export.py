@@ -3,26 +3,17 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any, TextIO
 
-from config.display import Display
+from config.display import Display, iso_time
 from controller.model.channels import Channel
 from controller.model.events import Event
 from controller.store.reader import Log
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def as_text(text: str) -> str:
     """Return `text`, with an apostrophe before it if a spreadsheet would take it for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def iso_time(milliseconds: int) -> str:
-    """Format milliseconds since 1970 as an ISO 8601 time in UTC."""
-    moment = _EPOCH + timedelta(milliseconds=milliseconds)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def export_events(log: Log, out: TextIO, since_ms: float = -math.inf) -> None:

@@ -22,7 +22,7 @@ from controller.store.database import cause_of, open_for_reading
 from drivers.reading import Reading, good
 
 _ROWS_AT_ONCE = 10_000
-_LONGEST_SUMMARY = 120.0
+LONGEST_SUMMARY = 120.0
 _KINDS = {unit: kind for kind, unit in UNITS.items()}
 _QUALITIES = {code: quality for quality, code in QUALITY_CODES.items() if code != "."}
 
@@ -55,7 +55,7 @@ class Run:
     @property
     def longest_cycle(self) -> float:
         """The most seconds that a row normally stands for. A longer row follows a stall."""
-        return max(3 * self.site.settings.cycle, _LONGEST_SUMMARY * self.summarised)
+        return max(3 * self.site.settings.cycle, LONGEST_SUMMARY * self.summarised)
 
     @cached_property
     def parts(self) -> int:

@@ -1,25 +1,23 @@
 """Replaces old rows by one a minute, in place, so that whatever reads rows reads summaries too."""
 
-from collections.abc import Mapping, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
-from config.units import Kind
-from controller.model.channels import ELAPSED, UNITS
 from controller.store import schema
 from controller.store.schema import SLOTS
-
-_CYCLES_AT_ONCE = 1500  # More than a minute holds at the shortest cycle.
-_LEAST_GOOD = 0.5
-_FICKLE = (".limit", ".sensor")
-_FIRST_VALUE = len(schema.samples.columns) - SLOTS
-# Totals, codes and words have no mean. Their last value stands.
-_NOT_AVERAGED = {UNITS[kind] for kind in (None, Kind.NUMBER, Kind.ENERGY, Kind.VOLUME)}
-
-Cycle = Sequence[sa.Row[Any]]
-"""One cycle's rows, by part."""
+from controller.store.summaries import (
+    CYCLES_AT_ONCE,
+    ID,
+    TIME,
+    Cycle,
+    Place,
+    in_cycles,
+    in_minutes,
+    places_of,
+    summary_of,
+)
 
 
 def summarise(engine: sa.Engine, before_ms: int, before_id: int) -> None:
@@ -41,55 +39,34 @@ def _summarise_run(
     connection: sa.Connection, run_id: int, start: int, before_ms: int, before_id: int
 ) -> None:
     samples = schema.samples
-    channels = connection.execute(schema.channels.select().filter_by(run_id=run_id)).all()
-    units = {(row.part, row.slot): row.unit for row in channels}
-    parts = max(part for part, _ in units) + 1
-    places = {row.name: (row.part, _FIRST_VALUE + row.slot) for row in channels}
-    # A minute in which a pump starts or the mode changes is split there.
-    states = [
-        places[r.name] for r in channels if r.unit == UNITS[None] and not r.name.endswith(_FICKLE)
-    ]
-    count = _CYCLES_AT_ONCE * parts
+    places = places_of(connection, run_id)
+    count = CYCLES_AT_ONCE * (places[-1].part + 1)
     piece = samples.c.id.between(start, start + count - 1)
     rows = connection.execute(samples.select().where(piece).filter_by(run_id=run_id)).all()
-    cycles = [rows[at : at + parts] for at in range(0, len(rows), parts)]
-
-    def key(cycle: Cycle) -> tuple[Any, ...]:
-        return cycle[0].time_ms // 60_000, *(cycle[part][at] for part, at in states)
-
-    groups = [list(group) for _, group in groupby(cycles, key)]
+    groups = in_minutes(in_cycles(rows, places), places)
     if len(rows) == count and len(groups) > 1:
         groups.pop()  # It may go on in the next piece.
     summaries: list[dict[str, Any]] = []
     end = start
     for group in groups:
-        if group[-1][-1].id >= before_id or group[-1][0].time_ms >= before_ms:
+        if group[-1][-1][ID] >= before_id or group[-1][0][TIME] >= before_ms:
             break
-        summaries += _summary(group, units, places.get(ELAPSED.name))
-        end = group[-1][-1].id + 1
+        summaries += _merged(group, places)
+        end = group[-1][-1][ID] + 1
     if summaries:
         connection.execute(samples.delete().where(samples.c.id.between(start, end - 1)))
         connection.execute(samples.insert(), summaries)
         connection.execute(schema.runs.update().filter_by(id=run_id).values(raw_from=end))
 
 
-def _summary(
-    group: Sequence[Cycle], units: Mapping[tuple[int, int], str], elapsed: tuple[int, int] | None
-) -> list[dict[str, Any]]:
+def _merged(group: Sequence[Cycle], places: Sequence[Place]) -> list[dict[str, Any]]:
     """Merge a group of cycles into the rows of its first cycle, and return those rows."""
-    records = []
-    for part, first in enumerate(group[0]):
-        record, flags = first._asdict(), ["."] * SLOTS
-        for slot in (slot for at, slot in units if at == part):
-            column = _FIRST_VALUE + slot
-            good = [cycle[part][column] for cycle in group if cycle[part][column] is not None]
-            if len(good) < _LEAST_GOOD * len(group):
-                bad = next(cycle[part] for cycle in group if cycle[part][column] is None)
-                value, flags[slot] = None, (bad.quality or "").ljust(SLOTS, ".")[slot]
-            elif (part, column) == elapsed:
-                value = sum(good)
-            else:
-                value = good[-1] if units[part, slot] in _NOT_AVERAGED else sum(good) / len(good)
-            record[f"v{slot}"] = value
-        records.append(record | {"quality": "".join(flags).rstrip(".") or None})
-    return records
+    records = [dict(zip(schema.samples.columns.keys(), row, strict=True)) for row in group[0]]
+    flags = [["."] * SLOTS for _ in records]
+    for place in places:
+        value, flags[place.part][place.slot], _ = summary_of(group, place)
+        records[place.part][f"v{place.slot}"] = value
+    return [
+        record | {"quality": "".join(letters).rstrip(".") or None}
+        for record, letters in zip(records, flags, strict=True)
+    ]

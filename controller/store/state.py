@@ -59,6 +59,7 @@ class StateFolder:
         self._database, self.path = database, Path(f"{database}.state")
         self.memory_file = self.path / ("simulated.json" if simulated else "memory.json")
         self._recent_file = self.memory_file.with_suffix(".recent")
+        self.outbox_file = self.path / ("simulated-outbox.json" if simulated else "outbox.json")
         self.lockouts = PumpFiles(self.path, ".lockout", database, "an operator")
         """Each notes who gave it."""
         suffix = ".simulated-latch" if simulated else ".latch"

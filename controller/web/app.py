@@ -1,10 +1,12 @@
 """The HTTP routes."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Collection
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -22,6 +24,7 @@ from controller.orders.client import unconfirmed_lockout
 from controller.orders.parsing import order_for
 from controller.outputs.metrics import metrics
 from controller.outputs.status_cache import StatusCache
+from controller.store.history import Filter, history
 from controller.store.state import StateFolder
 from controller.web.downloads import download
 from controller.web.guard import HostGuard, OrderGuard, refuse_other_sites
@@ -30,8 +33,10 @@ from controller.web.plant_data import PERIODS, description, trend
 LARGEST_BODY = 4096
 _BODY_TIME = 5.0
 _TRENDS_WAITING = 16
+_MOST_EVENTS = 200
 _STATIC = Path(__file__).with_name("static")
 
+T = TypeVar("T")
 Text = Annotated[str, Field(max_length=200)]
 
 
@@ -76,12 +81,25 @@ class _Routes:
     async def trend(self, request: Request) -> Response:
         loop = _choice(request, "loop", self._site.loops)
         period = _choice(request, "period", PERIODS)
+        return JSONResponse(await self._from_the_log(partial(trend, self._site, loop, period)))
+
+    async def history(self, request: Request) -> Response:
+        since = time.time() - PERIODS[_choice(request, "period", PERIODS)]
+        priority = _choice(request, "priority", ("", "1", "2", "3", "4"))
+        subject = request.query_params.get("subject", "")[:200]
+        wanted = Filter(since, subject=subject, priority=int(priority or 0) or None)
+        read = partial(history, self._site.database, self._site, wanted, _MOST_EVENTS)
+        events, more = await self._from_the_log(read)
+        return JSONResponse({"events": events, "more": more})
+
+    async def _from_the_log(self, read: Callable[[], T]) -> T:
+        """Read the log in a thread, for one client at a time."""
         if self._readers >= _TRENDS_WAITING:
             raise HTTPException(429, "Too many trends are being read. Try again shortly.")
         self._readers += 1
         try:
             async with self._reading:
-                return JSONResponse(await run_in_threadpool(trend, self._site, loop, period))
+                return await run_in_threadpool(read)
         finally:
             self._readers -= 1
 
@@ -177,6 +195,7 @@ def make_app(cache: StatusCache) -> ASGIApp:
             Route("/api/status", routes.status),
             Route("/api/site", routes.site),
             Route("/api/trend", routes.trend),
+            Route("/api/history", routes.history),
             Route("/api/command", routes.order, methods=["POST"]),
             Route("/download/csv", routes.csv),
             Route("/download/report", routes.report),

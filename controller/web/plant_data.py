@@ -44,6 +44,7 @@ def description(site: Site, commands: bool) -> dict[str, Any]:
         "commands": commands,
         "timezone": site.settings.timezone,
         "periods": list(PERIODS),
+        "subjects": [*site.loops, *site.pumps, *site.devices, *site.buses, "pumpd"],
         "units": dict(_unit(site, kind) for kind in (*_HELD, Kind.HEAD, Kind.POWER, Kind.RATIO)),
         "loops": loops,
     }

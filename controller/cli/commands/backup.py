@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.arguments import LogFile
+
 
 def backup(
-    database: Annotated[Path, typer.Argument(metavar="LOG", help="The log's SQLite file.")],
+    database: LogFile,
     copy: Annotated[
         str, typer.Argument(metavar="COPY", help="A new file, or a folder for a dated one.")
     ] = ".",

@@ -1,7 +1,13 @@
 """`pumpd check`."""
 
+from typing import TYPE_CHECKING
+
+from config.errors import InputError
 from controller.cli.arguments import Json, SiteFile
 from controller.cli.output import print_json, print_text, say
+
+if TYPE_CHECKING:
+    from config.site import Site
 
 
 def check(site_file: SiteFile, json: Json = False) -> None:
@@ -13,6 +19,7 @@ def check(site_file: SiteFile, json: Json = False) -> None:
     site = load_site(site_file)
     if site.devices:  # A site without any is for `predict` and `compare`.
         check_start(site)
+    _check_addresses(site)
     warnings = explain_site.warnings(site) + start_warnings(site)
     if json:
         print_json(explain_site.as_json(site) | {"warnings": warnings})
@@ -25,3 +32,16 @@ def check(site_file: SiteFile, json: Json = False) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
     print(f"{site.path} is valid.")
+
+
+def _check_addresses(site: "Site") -> None:
+    """Refuse what would keep a message from going. The daemon itself only raises an alarm."""
+    if site.notify:
+        from controller.outputs.notify.addresses import addresses_of, ping_of
+
+        if faults := addresses_of(site)[1] + ping_of(site)[1]:
+            raise InputError(*faults)
+    if site.mqtt and site.devices:
+        from controller.outputs.mqtt.publisher import new_client
+
+        new_client(site)

@@ -3,16 +3,15 @@
 import io
 import math
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from controller.cli.arguments import Units, seconds
+from controller.cli.arguments import LogFile, Units, seconds
 
 
 def export(
-    database: Annotated[Path, typer.Argument(metavar="LOG", help="The log's SQLite file.")],
+    database: LogFile,
     units: Units = None,
     last: Annotated[
         str | None, typer.Option(metavar="TIME", help='Only the end of the log, as "24 h".')

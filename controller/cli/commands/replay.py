@@ -22,9 +22,9 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run a log through the control code again. It shows where the commands differ."""
+    from config.display import iso_time
     from config.units import Kind
     from controller.field import replay as replayer
-    from controller.store.export import iso_time
     from controller.store.reader import open_log
     from drivers.catalogue import load_site
 

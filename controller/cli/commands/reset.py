@@ -21,7 +21,7 @@ def reset(
     for simulated in (False, True) if link.stopped and pump not in link.site.pumps else ():
         with link.state(simulated) as folder:
             if pump in folder.all_latches():
-                if link.site.web.has_secret:
+                if link.site.web.source:
                     link.secret()
                 folder.clear_latch(pump)
                 cleared = True

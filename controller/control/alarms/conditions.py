@@ -352,4 +352,16 @@ CONDITIONS = {
         "A supervised setpoint has used its writes for the hour or the day",
         "pumpd goes on as they free up. If the point is kept in RAM, raise writes_a_day.",
     ),
+    "notify_failed": Condition(
+        FAULT,
+        0,
+        "An address for messages, or the ping's, is wrong or has failed for 3 min",
+        "`pumpd notify SITE` tries each address. Messages wait, and are sent when it works again.",
+    ),
+    "mqtt_failed": Condition(
+        WARNING,
+        60,
+        "The MQTT broker cannot be reached, or refuses pumpd",
+        "Check the broker, and the [mqtt] table. pumpd keeps trying.",
+    ),
 }

@@ -1,6 +1,7 @@
 // The site's fixed facts, and helpers. Text from the site is only ever set as text.
 
 export const site = {};
+export const PRIORITIES = { 1: "\u25b2 Urgent", 2: "\u25c6 Fault", 3: "\u25cf Warning", 4: "Notice" };
 
 export async function fetchJson(path, options = {}) {
   const response = await fetch(path, { signal: AbortSignal.timeout(4000), ...options });

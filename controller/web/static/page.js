@@ -1,9 +1,9 @@
 import { ask } from "./commands.js";
-import { button, element, fetchJson, localTime, site, update } from "./common.js";
+import { PRIORITIES, button, element, fetchJson, localTime, site, update } from "./common.js";
+import { prepareHistory, showHistory } from "./history.js";
 import { LoopCard } from "./loop.js";
 
 const POLL_EVERY = 1000;
-const PRIORITIES = { 1: "\u25b2 Urgent", 2: "\u25c6 Fault", 3: "\u25cf Warning", 4: "Notice" };
 const SOURCES = { simulated: "SIMULATION: no real pump is shown here.", bench: "BENCH TEST: the drives are real, and the water is simulated." };
 const part = (id) => document.getElementById(id);
 let cards, lastTime;
@@ -44,6 +44,7 @@ function show(status) {
   update(part("alarm-list"), status.alarms.map(alarmItem));
   update(part("devices"), Object.entries(status.devices).map(deviceRow));
   for (const card of cards) card.show(status);
+  showHistory();
 }
 
 function setOutage(text) {
@@ -60,6 +61,7 @@ async function poll() {
       for (const chart of document.querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
       cards = Object.keys(site.loops).map((name) => new LoopCard(name));
       part("loops").replaceChildren(...cards.map((card) => card.root));
+      prepareHistory();
     }
     const status = await fetchJson("api/status");
     if (status.site_version !== site.version) cards = null; // The site file has been reloaded.

@@ -1,0 +1,1 @@
+"""Copies logs into one PostgreSQL database, and reads how all its sites stand."""
