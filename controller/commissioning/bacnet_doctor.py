@@ -8,6 +8,7 @@ from typing import Any
 from config.points import Point
 from config.site import Node, Site
 from config.units import UNITLESS, parse_unit
+from controller.commissioning.explain_supervising import on_supervised_setpoints
 from controller.commissioning.findings import Finding
 from drivers.bacnet.client import Client, Refusal, SilenceError
 from drivers.bacnet.reader import PROPERTIES, reading_of
@@ -71,7 +72,7 @@ async def _point(site: Site, client: Client, node: Node, name: str, point: Point
         if number is not None and name in keys.targets.values():
             slots = await client.read_slots(node.device, point.object)
             findings.append(_priorities(name, slots, keys.priority))
-    return findings
+    return [*findings, *on_supervised_setpoints(site, {name: number})]
 
 
 def _priorities(name: str, slots: int | None, own: int) -> Finding:

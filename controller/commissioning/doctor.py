@@ -10,6 +10,7 @@ from config.display import duration
 from config.network import Bus
 from config.profile import Silence
 from config.site import Node, Site
+from controller.commissioning.explain_supervising import on_supervised_setpoints
 from controller.commissioning.findings import Finding, Verdict
 from controller.commissioning.line_advice import on_lateness, on_silence
 from controller.commissioning.points import PointCheck, ceilings
@@ -103,6 +104,8 @@ async def _device(
         if doubt and not (name in views and any(not doubts[view] for view in views)):
             mends = await check.suggest_fixes(site.points[name], limits.get(name))
             yield _doubtful(site, name, doubt, mends)
+    for finding in on_supervised_setpoints(site, {n: each.value for n, each in snapshot.items()}):
+        yield finding
     async for finding in _settings(site, node, check):
         yield finding
     for name, pump in site.pumps.items():

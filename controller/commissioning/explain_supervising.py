@@ -1,15 +1,19 @@
 """What a supervised loop will do, in words: what is written, and the way back from each failure."""
 
+from collections.abc import Iterator, Mapping
+
 from config.display import duration
 from config.loops import Loop
 from config.site import Site
 from config.supervise import WRITES_AN_HOUR
-from config.units import Kind
+from config.units import Kind, conversion
+from controller.commissioning.findings import Finding
 from controller.control.supervise.heartbeat import PERIOD
 
 Lines = list[tuple[str, str]]
 
 _EEPROM_WRITES = 100_000
+_NEAR = 0.05
 _UNUSED = ("local", "staging", "changeover", "exercise", "sleep", "pid", "rate_limit", "on_exit")
 
 
@@ -77,3 +81,21 @@ def doubts_on_supervising(site: Site, name: str) -> list[str]:
         ),
     }
     return [text for text, holds in doubts.items() if holds]
+
+
+def on_supervised_setpoints(site: Site, values: Mapping[str, float | None]) -> Iterator[Finding]:
+    """Yield a warning for each point that receives a loop's setpoint, and now holds another."""
+    for name, keys in site.supervised.items():
+        point, own = keys.setpoint, site.loops[name].setpoint
+        if not (own and (value := values.get(point))):
+            continue
+        held = value * (
+            conversion(site.points[point].kind, Kind.PRESSURE, site.settings.density) or 1.0
+        )
+        if abs(held / own - 1) > _NEAR:
+            found, expected = (site.display(each, Kind.PRESSURE) for each in (held, own))
+            message = (
+                f"holds {found}, and loop.{name}.setpoint is {expected}. Unless pumpd is running, "
+                "they should agree. Check the point's unit and scale, and the building's setpoint."
+            )
+            yield Finding("warning", point, "setpoint", message)

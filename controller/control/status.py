@@ -124,8 +124,10 @@ def _describe(
         if meters.count(meter) > 1:  # Its meter is shared, so only the loop's power is known.
             part["power_kw"] = None
     facts = {pump: (part.get("state", ""), part.get("limit", "")) for pump, part in pumps.items()}
+    states = [state for state, _ in facts.values()]
     own |= {
         "pumps": list(loop.pumps),
+        "pumps_running": None if {"", "unknown"} & {*states} else states.count("running"),
         "reason": supervising(site, state.supervisor, now)
         if state.supervisor
         else reason(site, controller, facts, state.protector.ceiling, now),

@@ -63,7 +63,7 @@ async def end_supervision(
             message = f"{', '.join(unsure)} may still hold pumpd's value."
             note(Event("alarm", name, "on_exit", message, 2))
         else:
-            note(Event("info", name, "on_exit", "the setpoint is the building's again"))
+            note(Event("info", name, "on_exit", f"{keys.setpoint} holds no value of pumpd's"))
     return held
 
 

@@ -46,6 +46,8 @@ class TargetMemory:
     """What was there before that."""
     foreign: float | None = None
     """What someone else has put in its place."""
+    rounding: float = 0.0
+    """How far the other controller has been seen to round a value."""
     writes: list[float] = field(default_factory=list)
     """When it was written in the last 24 hours, on the memory's clock."""
 

@@ -105,7 +105,7 @@ def _floats(keys: tuple[str, ...], absent: set[str]) -> Iterator[Entry]:
 def _of_loop(site: Site, keys: ServerKeys, name: str) -> Iterator[Entry]:
     loop, steers = site.loops[name], site.steers(name)
     yield _word("multi-state-input", 0, "mode", ("observed", *registers.MODES))
-    yield _word("analog-input", 1, "pumps_running")
+    yield Entry("analog-input", 1, "pumps_running", ("", ""), lambda _, part: part["pumps_running"])
     yield _word("binary-input", 2, "overridden")
     own = (
         "pressure",

@@ -331,8 +331,8 @@ CONDITIONS = {
         FAULT,
         0,
         "Someone else has set a point that pumpd supervises",
-        "pumpd holds its reset. Release the priority there. For a point that has none, put the "
-        "site's setpoint back, or use `pumpd override SITE LOOP --end`.",
+        "pumpd leaves it alone. To end that, release the priority there. For a point that has "
+        "none, use `pumpd override SITE LOOP --end`.",
     ),
     "setpoint_ignored": Condition(
         FAULT,

@@ -74,7 +74,8 @@ class ResetSetpoint(Stateful):
         asked, neediest = self._asked(given, dt)
         hold = snapshot[self._reset.hold].value if self._reset.hold else 0.0
         asked = self._unless_blind(asked, hold is None)
-        asked = asked if self.may_fall else self._unless_lower(asked)
+        all_unread = bool(valves) and all(load.unread_for for load in valves)
+        asked = asked if self.may_fall and not all_unread else self._unless_lower(asked)
         setpoint = self._law.update(dt, on, asked if served else None, bool(hold) or staging)
         self.governing = self._governor(asked, neediest) if served else None
         self._kept.setpoint, self._kept.set_at = setpoint if on else None, now

@@ -31,6 +31,8 @@ class Fitness(Stateful):
         faults = {
             f"{aim.sensor} cannot be read": no_pressure,
             f"{point.name} cannot be read back": no_read_back,
+            f"{point.name} holds a value far from the loop's setpoint, so its unit or scale "
+            "may be wrong": point.is_implausible,
             f"{point.name} does not take what is written": point.refused,
         }
         found = next((words for words, holds in faults.items() if holds), None)

@@ -12,13 +12,16 @@ from drivers.write import AnyWrite
 PERIOD = 15.0
 _HIGHEST = 100
 _LAPSE, _UNHEARD_AFTER = 45.0, 120.0
-_STEADY, _NEWS = 120.0, 60.0
+_STEADY, _NEWS, _RESTARTS_IN_A_ROW = 120.0, 60.0, 3
 
 
 class Heartbeat(Stateful):
     """Counts from 1 to 100 in a number, or switches between two states, and reads that back."""
 
-    STATE = ("_last", "_value", "_shown", "_sent_at", "_shown_at", "_unshown", "_wiped_at", "_news")
+    STATE = (
+        *("_last", "_value", "_shown", "_sent_at", "_shown_at", "_unshown"),
+        *("_wiped_at", "_wipes"),
+    )
 
     def __init__(self, site: Site, name: str) -> None:
         self.name, point = name, site.points[name]
@@ -29,7 +32,8 @@ class Heartbeat(Stateful):
         self._last: ReadBack | None = None
         self._value: int | None = None
         self._shown = False
-        self._sent_at = self._shown_at = self._wiped_at = self._news = -math.inf
+        self._sent_at = self._shown_at = self._wiped_at = -math.inf
+        self._wipes = 0
         self._unshown = 0
         """How many beats in a row have not been read back."""
 
@@ -41,13 +45,15 @@ class Heartbeat(Stateful):
             self._shown_at = self._shown_at if self._shown else cycle.now
             self._shown, self._unshown = True, 0
         elif seen and self._shown:
-            # A controller that keeps clearing the point is not restarting each time.
-            self._news = cycle.now if cycle.now - self._wiped_at > _STEADY else -math.inf
+            self._wipes = 1 if cycle.now - self._wiped_at > _STEADY else self._wipes + 1
             self._shown, self._wiped_at = False, cycle.now
 
     def shows_restart(self, now: float) -> bool:
-        """Whether the other controller seems to have restarted just now."""
-        return now - self._news <= _NEWS
+        """Whether the other controller seems to have restarted just now.
+
+        One that keeps clearing the point is not restarting each time.
+        """
+        return now - self._wiped_at <= _NEWS and self._wipes <= _RESTARTS_IN_A_ROW
 
     def has_lapsed(self, now: float) -> bool:
         """Whether the other controller may have missed the beat, and gone back to its own."""

@@ -13,7 +13,10 @@ from drivers.stateful import Stateful
 from drivers.write import AnyWrite
 
 _SAME = 0.0075
-"""A controller may round what it is given by this share."""
+"""Any controller may round what it is given by this share."""
+_COARSEST = 0.04
+"""One that is seen to round more coarsely may do so by this share."""
+_NEAR = 0.15
 _TRIES, RETRY_AFTER = 3, 3600.0
 
 
@@ -44,7 +47,7 @@ class SharedPoint(Stateful):
         """`own` is what a point with no priority array is given back. By default, what it held."""
         self.name, self._own, self._memory = name, own, memory
         self._gate, self._step = TargetGate(site, name, *limits), site.points[name].step
-        self._most, self._patience = limits[1], settling_time(site)
+        (self._least, self._most), self._patience = limits, settling_time(site)
         self.budget = Budget(writes_a_day, memory.writes)
         self.seen: ReadBack | None = None
         self._last: ReadBack | None = None
@@ -68,6 +71,15 @@ class SharedPoint(Stateful):
     def refused(self) -> bool:
         """Whether several writes in a row have failed to show."""
         return self._failures >= _TRIES
+
+    @property
+    def is_implausible(self) -> bool:
+        """Whether it was found with a value far outside the limits, as in another unit."""
+        last, memory = self._last, self._memory
+        untouched = memory.written is None and memory.found is None and memory.foreign is None
+        if not (last and untouched and self._own) or last.has_array:
+            return False
+        return last.value > 0 and not 0.9 * self._least <= last.value <= 2 * self._most
 
     @property
     def in_doubt(self) -> bool:
@@ -100,12 +112,16 @@ class SharedPoint(Stateful):
             memory.foreign = seen.value
 
     def _await(self, sent: _Sent, seen: ReadBack, now: float) -> None:
-        """Judge a write that does not show. A value short of it is a refusal, and no override."""
+        """Judge a write that does not show. A value short of it or near it is no override."""
         if self._unread:  # It was probably never heard.
             self._memory.written, self._sent = sent.before, None
-        elif now - sent.at >= self._patience:
+        elif now - sent.at < self._patience:
+            return
+        elif self.written and abs(seen.value - self.written) <= _COARSEST * self.written:
+            self._memory.rounding, self._sent = abs(seen.value - self.written), None
+        else:
             ends = sorted(end or 0.0 for end in (sent.before, self.written))
-            short = ends[0] * (1 - _SAME) <= seen.value <= ends[1] * (1 + _SAME)
+            short = ends[0] * (1 - _NEAR) <= seen.value <= ends[1] * (1 + _NEAR)
             if short or sent.before is None or self.written is None:
                 self._memory.written = seen.value if seen.held or not seen.has_array else None
                 self._failures, self._failed_at = self._failures + 1, now
@@ -145,7 +161,7 @@ class SharedPoint(Stateful):
         At the exit there is no time to wait for a write to show, nor for the budget.
         """
         self.rationed = False
-        if (last := self._last) is None or self._memory.foreign is not None:
+        if (last := self._last) is None or self._is_anothers:
             return None
         fallback = self._fallback(last)
         if self.is_given_back:
@@ -159,17 +175,23 @@ class SharedPoint(Stateful):
     @property
     def is_given_back(self) -> bool:
         """Whether it had nothing of pumpd's in it when it was last read."""
-        if self._memory.foreign is not None or (last := self._last) is None:
-            return self._memory.foreign is not None or self.written is None
+        if self._is_anothers or (last := self._last) is None:
+            return self._is_anothers or self.written is None
         fallback = self._fallback(last)
         return not (self._sent or last.held) and (
             fallback is None or self._same(last.value, fallback)
         )
 
+    @property
+    def _is_anothers(self) -> bool:
+        """Whether its value must be left alone. pumpd's own priority is always its own to empty."""
+        has_array = bool(self._last and self._last.has_array)
+        return self.is_implausible or (self._memory.foreign is not None and not has_array)
+
     def forget(self) -> None:
         """Leave no claim on a point that has been given back for good."""
         if self._memory.foreign is None:
-            self._memory.written = self._memory.found = None
+            self._memory.written, self._memory.found, self._memory.rounding = None, None, 0.0
 
     def _fallback(self, seen: ReadBack) -> float | None:
         return None if seen.has_array else self._own or self._memory.found
@@ -204,4 +226,5 @@ class SharedPoint(Stateful):
         return seen.value <= 0 or restarted or (is_usual and (lapsed or foreign is not None))
 
     def _same(self, one: float, other: float, share: float = _SAME) -> bool:
-        return abs(one - other) <= max(share * other, 0.51 * self._step, 1e-6 * other)
+        rounding = max(0.51 * self._step, 1.001 * self._memory.rounding, 1e-6 * other)
+        return abs(one - other) <= max(share * other, rounding)

@@ -209,7 +209,7 @@ class Supervisor(Stateful):
     def _report(self) -> None:
         report, name = self._alarms.report, self._name
         if self.fault:
-            report(name, "handed_back", f"{self.fault}, so the building has its own setpoint")
+            report(name, "handed_back", f"{self.fault}. pumpd leaves the setpoint to the building")
         for point in self.points:
             if point.overridden and (seen := point.seen):
                 value = self._site.display(seen.value, self._site.points[point.name].kind)

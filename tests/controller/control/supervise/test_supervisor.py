@@ -203,7 +203,7 @@ def test_a_controller_that_ignores_its_setpoint_raises_an_alarm_and_winds_nothin
 def test_a_program_that_overwrites_the_point_is_not_fought(tmp_path):
     building = Building(tmp_path)
     building.plant.before_step.append(lambda dt: building.target.override(None))
-    assert len(building.sent(300, 3000)) == 3
+    assert len(building.sent(300, 3000)) <= 5
     assert {("io.sp", "write_failed"), ("chw", "handed_back")} <= set(building.raised())
     assert building.sent(301, 300) == []
 
@@ -286,3 +286,49 @@ def test_a_reload_goes_on_from_the_same_setpoint(lowered):
     lowered.engine = lowered.engine.reloaded(lowered.site)
     assert lowered.run(20)["chw.command"] == pytest.approx(before, rel=0.1)
     assert lowered.raised() == {}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_controller_that_rounds_its_setpoint_is_no_operator(tmp_path, way):
+    building = Building(tmp_path, way)
+    target = building.target
+
+    def to_3_kpa(dt):
+        if slots := getattr(target, "slots", None):
+            slots.update({slot: 3e3 * round(value / 3e3) for slot, value in slots.items()})
+        else:
+            target.set_default(3e3 * round(target.value / 3e3))
+
+    to_3_kpa(0)
+    building.plant.before_step.append(to_3_kpa)
+    building.run(2400)
+    assert {row["chw.mode"] for row in building.rows[10:]} == {"supervising"}
+    assert building.pressure < 0.7 * OWN
+
+
+def test_a_register_that_seems_to_be_in_another_unit_is_never_written(tmp_path):
+    building = Building(tmp_path)
+    building.target.override(13e3)  # 13 psi, read as kPa.
+    assert building.sent(300, 600) == building.sent(301, 60) == []
+    assert "unit or scale" in building.raised()["chw", "handed_back"].message
+    assert building.engine.give_back(building.poll())[1] == []
+
+
+def test_two_restarts_in_a_row_are_no_override(lowered):
+    for _ in range(2):
+        lowered.strike("power_cut", "io", duration="3 s")
+        lowered.run(70)
+    assert lowered.run(300)["chw.mode"] == "supervising"
+    assert lowered.raised() == {}
+
+
+def test_the_setpoint_does_not_fall_once_every_valve_is_unread(tmp_path):
+    building = Building(tmp_path, edit=lambda text: text.replace('"2 min"', '"20 s"'))
+    reset = building.engine.loops["chw"].supervisor.target.reset
+    building.run(150)
+    for valve in (1, 2, 3):
+        building.strike("broken_wire", f"io.valve{valve}")
+    building.run(5)
+    before = reset.value
+    building.run(45)
+    assert reset.value == before < OWN
