@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
-BENCH ?= wire gateway cpu footprint month reports trends page_load response plants field accuracy savings
+BENCH ?= wire gateway cpu footprint month reports trends page_load response plants field accuracy savings fleet
 
 # Tests and benchmarks start pumpd often, and must not time its compiling.
 unexport PYTHONDONTWRITEBYTECODE

@@ -2,18 +2,27 @@
 
 import csv
 import io
+import random
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 COMMAND = [sys.executable, "-m", "controller"]
 
 
 def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+    """A port for TCP or UDP, below those that the system hands to other tests' clients."""
+    while True:
+        address = "127.0.0.1", random.SystemRandom().randrange(10_000, 32_000)
+        with (
+            suppress(OSError),
+            socket.create_server(address),
+            socket.socket(type=socket.SOCK_DGRAM) as udp,
+        ):
+            udp.bind(address)
+            return "{}:{}".format(*address)
 
 
 @contextmanager

@@ -149,7 +149,7 @@ class RequestHandler:
             warning += f" The {ended} does not fit the new file, and has ended."
         self._orders.secret = secret
         if self._servers:
-            self._servers.reload(site)
+            self._servers.send_site(site)
         await daemon.next_cycle(_CYCLE_WAIT)
         return Answer(warning=warning.strip(), site=SiteCopy.of(site))
 

@@ -43,11 +43,11 @@ class ServerProcess:
         self._fresh, self._closing = threading.Event(), threading.Event()
         self._failures: dict[str, str] = {}
         self._process: subprocess.Popen[str] | None = None
-        self.reload(site)
+        self.send_site(site)
         self._thread = threading.Thread(target=self._supervise, name="servers", daemon=True)
         self._thread.start()
 
-    def reload(self, site: Site) -> None:
+    def send_site(self, site: Site) -> None:
         """Send `site` and the present secret ahead of the next status."""
         orders = self._orders
         self._settings = ServerSettings(

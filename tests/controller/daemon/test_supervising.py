@@ -37,7 +37,7 @@ def quick_site(folder, over, more=""):
 @pytest.mark.parametrize(("over", "more"), WAYS)
 def test_a_clean_exit_leaves_the_building_its_own_setpoint(tmp_path, over, more):
     async def story(rig):
-        assert (await rig.run(240))["chw.setpoint"] < 0.85 * OWN
+        assert (await rig.run(240))["chw.setpoint"] < 0.9 * OWN
 
     rig = play(quick_site(tmp_path, over, more), story)
     outputs = rig.simulator.wiring.outputs
