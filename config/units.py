@@ -1,8 +1,4 @@
-"""Parses units and quantities into SI floats.
-
-Pint supplies factors and dimensions. The spellings are listed here, because a plant room writes
-"KW", "m3/h" and "ft w.c.", and because a free choice of prefix would let "mpa" mean millipascals.
-"""
+"""Parses units and quantities into SI floats."""
 
 import math
 import operator
@@ -10,10 +6,23 @@ import re
 import unicodedata
 from enum import Enum
 from functools import cache, reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    import pint
+from config.spellings import (
+    AMPERE,
+    CELSIUS,
+    FAHRENHEIT,
+    KELVIN,
+    KILOGRAM,
+    MEASURES,
+    METRE,
+    PASCAL,
+    SECOND,
+    TURN,
+    WATT,
+    WHOLE,
+    Measure,
+)
 
 GRAVITY = 9.80665
 WATER_DENSITY = 1000.0
@@ -21,30 +30,30 @@ JOULES_A_KWH = 3.6e6
 
 
 class Kind(Enum):
-    """What a quantity measures: its name, its SI unit as Pint spells it, and how one is typed."""
+    """What a quantity measures: its name, its SI unit, and how one is typed."""
 
-    FLOW = "a flow", "m**3/s", ("1300 gpm", "82 L/s")
-    PRESSURE = "a pressure", "Pa", ("30 ft", "13 psi")
-    HEAD = "a head", "m", ("70 ft", "21 m")
-    POWER = "a power", "W", ("30 hp", "22 kW")
-    ENERGY = "an energy", "J", ("100 kWh",)
-    FREQUENCY = "a frequency", "Hz", ("60 Hz",)
-    ROTATION = "a rotational speed", "shaft_turn/s", ("1750 rpm",)
-    RATIO = "a percentage", "whole", ("85 %",)
-    DURATION = "a duration", "s", ("10 s", "5 min")
-    CURRENT = "a current", "A", ("4 mA",)
-    VOLTAGE = "a voltage", "V", ("10 V",)
-    TEMPERATURE = "a temperature", "K", ("44 °F", "7 °C")
-    DENSITY = "a density", "kg/m**3", ("1040 kg/m3", "65 lb/ft3")
-    VOLUME = "a volume", "m**3", ("10 m3",)
-    RATE = "a rate", "whole/s", ("5 %/s", "25 %/min")
-    PRESSURE_GAIN = "a gain", "whole/Pa", ("0.5 %/ft", "1.2 %/psi")
-    HEAD_GAIN = "a gain per head", "whole/m", ("0.5 %/ft",)
-    NUMBER = "a plain number", "dimensionless", ()
+    FLOW = "a flow", METRE**3 / SECOND, ("1300 gpm", "82 L/s")
+    PRESSURE = "a pressure", PASCAL, ("30 ft", "13 psi")
+    HEAD = "a head", METRE, ("70 ft", "21 m")
+    POWER = "a power", WATT, ("30 hp", "22 kW")
+    ENERGY = "an energy", WATT * SECOND, ("100 kWh",)
+    FREQUENCY = "a frequency", SECOND**-1, ("60 Hz",)
+    ROTATION = "a rotational speed", TURN / SECOND, ("1750 rpm",)
+    RATIO = "a percentage", WHOLE, ("85 %",)
+    DURATION = "a duration", SECOND, ("10 s", "5 min")
+    CURRENT = "a current", AMPERE, ("4 mA",)
+    VOLTAGE = "a voltage", WATT / AMPERE, ("10 V",)
+    TEMPERATURE = "a temperature", KELVIN, ("44 °F", "7 °C")
+    DENSITY = "a density", KILOGRAM / METRE**3, ("1040 kg/m3", "65 lb/ft3")
+    VOLUME = "a volume", METRE**3, ("10 m3",)
+    RATE = "a rate", WHOLE / SECOND, ("5 %/s", "25 %/min")
+    PRESSURE_GAIN = "a gain", WHOLE / PASCAL, ("0.5 %/ft", "1.2 %/psi")
+    HEAD_GAIN = "a gain per head", WHOLE / METRE, ("0.5 %/ft",)
+    NUMBER = "a plain number", None, ()
 
     __hash__ = object.__hash__  # Enum's own is in Python, and each channel is hashed each cycle.
 
-    def __init__(self, noun: str, si: str, examples: tuple[str, ...]) -> None:
+    def __init__(self, noun: str, si: Measure | None, examples: tuple[str, ...]) -> None:
         self.noun = noun
         self.si = si
         self.examples = examples
@@ -75,79 +84,8 @@ UNITLESS = Unit(Kind.NUMBER, 1.0)
 RATED = Quantity(1.0, Kind.RATIO)
 SPEED_KINDS = (Kind.RATIO, Kind.FREQUENCY, Kind.ROTATION)
 
-# Pint's expression, then its spellings in lower case with spaces and dots removed.
-_SPELLINGS = {
-    "gallon/minute": "gpm usgpm",
-    "imperial_gallon/minute": "igpm ukgpm",
-    "gallon/hour": "gph",
-    "megagallon/day": "mgd",
-    "liter/second": "lps",
-    "liter/minute": "lpm",
-    "m**3/hour": "cmh m3h m3ph",
-    "ft**3/second": "cfs",
-    "ft**3/minute": "cfm",
-    "gallon": "gal gals gallon gallons usgal",
-    "liter": "l liter liters litre litres",
-    "m**3": "m3 m^3 m**3 cbm",
-    "ft**3": "ft3 ft^3 ft**3 cuft",
-    "Pa": "pa pascal pascals",
-    "hPa": "hpa",
-    "kPa": "kpa kilopascal kilopascals",
-    "MPa": "mpa",
-    "bar": "bar bars barg",
-    "mbar": "mbar",
-    "psi": "psi psid psig",
-    "foot_H2O": "ftwc ftwg fth2o feetofwater ftofwater ftwater",
-    "inch_H2O": "inwc inwg inh2o iwc inchesofwater",
-    "meter_H2O": "mwc mwg mh2o mws mce mca",
-    "foot": "ft foot feet fthd fthead ftofhead feetofhead",
-    "inch": "in inch inches",
-    "meter": "m meter meters metre metres",
-    "millimeter": "mm",
-    "W": "w watt watts",
-    "kW": "kw kilowatt kilowatts",
-    "MW": "mw megawatt megawatts",
-    "horsepower": "hp bhp horsepower",
-    "Wh": "wh",
-    "kWh": "kwh",
-    "MWh": "mwh",
-    "GWh": "gwh",
-    "Hz": "hz hertz",
-    "shaft_turn/minute": "rpm min-1",
-    "shaft_turn/second": "rps",
-    "shaft_turn": "rev revs revolutions r u",
-    "0.01*whole": "% percent pct",
-    "millisecond": "ms msec",
-    "second": "s sec secs second seconds",
-    "minute": "min mins minute minutes",
-    "hour": "h hr hrs hour hours",
-    "day": "d day days",
-    "week": "week weeks",
-    "A": "a amp amps",
-    "mA": "ma",
-    "microampere": "ua \u03bca",
-    "V": "v volt volts",
-    "mV": "mv",
-    "K": "k",
-    "degC": "°c degc",
-    "degF": "°f degf *f",
-    "kg": "kg",
-    "lb": "lb lbs lbm",
-}
-_EXPRESSIONS = {word: meant for meant, words in _SPELLINGS.items() for word in words.split()}
 _NUMBER = re.compile(r"[+-]?(?:\d{1,3}(?: \d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][+-]?\d+)?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-
-
-@cache
-def _registry() -> "pint.UnitRegistry[Any]":
-    import pint  # Slow to load, and `pumpd --help` has no use for it.
-
-    registry: pint.UnitRegistry[Any] = pint.UnitRegistry()
-    # Dimensions of their own keep "rpm" and "%/s" from passing for a frequency.
-    registry.define("shaft_turn = [rotation]")
-    registry.define("whole = [ratio]")
-    return registry
 
 
 def _normalised(text: str) -> str:
@@ -158,33 +96,17 @@ def _normalised(text: str) -> str:
 def parse_unit(text: str) -> Unit:
     """The unit spelt `text`. Raises `ValueError` if there is none."""
     spelling = re.sub(r"[\s.]", "", _normalised(text).lower().replace(" per ", "/"))
+    if spelling in CELSIUS:
+        return Unit(Kind.TEMPERATURE, 1.0, 273.15)
+    if spelling in FAHRENHEIT:
+        return Unit(Kind.TEMPERATURE, 5 / 9, 459.67 * 5 / 9)
     words = ("rpm" if spelling == "1/min" else spelling).split("/")
-    if len(words) > 3 or not all(word in _EXPRESSIONS for word in words):
-        raise ValueError(f'"{text}" is not a known unit.')
-    registry = _registry()
-    if spelling in ["°c", "degc", "°f", "degf", "*f"]:
-        zero, one = (registry.Quantity(n, _EXPRESSIONS[spelling]).m_as("K") for n in (0.0, 1.0))
-        return Unit(Kind.TEMPERATURE, one - zero, zero)
-    expressions = tuple(_EXPRESSIONS[word] for word in words)
-    if not any(e.startswith("deg") for e in expressions) and (unit := _quotient(expressions)):
-        return unit
+    if len(words) <= 3 and all(word in MEASURES for word in words):
+        measure = reduce(operator.truediv, map(MEASURES.__getitem__, words))
+        for kind in Kind:
+            if kind.si and kind.si.powers == measure.powers:
+                return Unit(kind, float(measure.size))
     raise ValueError(f'"{text}" is not a known unit.')
-
-
-@cache
-def _quotient(expressions: tuple[str, ...]) -> Unit | None:
-    """Return the first of Pint's `expressions` divided by the others, if that is of any `Kind`."""
-    dimensions = reduce(operator.truediv, map(_dimensions, expressions))
-    for kind in Kind:
-        if kind is not Kind.NUMBER and dimensions == _dimensions(kind.si):
-            unit = _registry().parse_expression("/".join(f"({e})" for e in expressions))
-            return Unit(kind, float(unit.m_as(kind.si)))
-    return None
-
-
-@cache
-def _dimensions(expression: str) -> Any:
-    return _registry().parse_expression(expression).dimensionality
 
 
 @cache

@@ -27,7 +27,7 @@ _TARGETS = {
     "valve": ["io.valve1", "io.valve2", "io.valve3"],
 }
 _NOT_ON_RTU = ("no_transaction_id", "short_length", "drops_long", "ignores_object", "no_flags")
-_KINDS = [kind for kind in TARGETS if kind not in _NOT_ON_RTU]
+_KINDS = [kind for kind in TARGETS if kind not in _NOT_ON_RTU and TARGETS[kind] in _TARGETS]
 _LONGEST = {"point": 300, "pump": 300, "loop": 300, "valve": 7200}
 _AFTERMATH = 120
 _RESOLUTION = {"io.dp": 13, "io.head": 1e-4, "io.flow": 1e-6, "meter1.power": 0.01}

@@ -5,10 +5,10 @@ from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from config.pumps import CurveRow, Pump
 from config.simulation import SimulatedPump
+from simulators.numerics import pchip
 
 _TABLE_ROWS = 240
 _SHUTOFF_RISE = 1.22
@@ -103,7 +103,7 @@ class PumpSet:
         if len(known) < 2:
             known = {0.0: 0.45 * self._design_shaft, pump.design_flow: self._design_shaft}
         flows, shafts = list(known), list(known.values())
-        inside = PchipInterpolator(flows, shafts, extrapolate=False)(self._flows)
+        inside = pchip(flows, shafts, self._flows)
         return [
             max(
                 _look_up(flow, flows, shafts) if math.isnan(shaft) else float(shaft),
@@ -132,7 +132,7 @@ def _head_table(pump: Pump, rows: Sequence[CurveRow]) -> tuple[list[float], list
         shape = math.log((heads[0] - heads[2]) / (heads[0] - heads[1]), flows[2] / flows[1])
         inside = heads[0] - (heads[0] - heads[1]) * (grid / flows[1]) ** shape
     else:
-        inside = PchipInterpolator(flows, heads)(grid)
+        inside = pchip(flows, heads, grid)
     beyond = heads[-1] - fall * (grid**2 - flows[-1] ** 2)
     table = np.where(grid <= flows[-1], inside, beyond)
     # A hump would give two flows for one head.

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from scipy.optimize import brentq
-
+from simulators.numerics import root
 from simulators.pump import PumpSet
 
 DAY = 86400.0
@@ -218,9 +217,7 @@ class Circuit:
         low, high = max(lift, 0.0), max(shutoff, stored if filling else 0.0)
         self.head = min(low, high)
         if high > low and surplus(low) > 0:
-            self.head = (
-                high if surplus(high) >= 0 else float(brentq(surplus, low, high, rtol=1e-10))
-            )
+            self.head = high if surplus(high) >= 0 else root(surplus, low, high, 1e-10 * high)
         flows = self._flows_at(self.head) if shutoff > lift else [0.0] * len(self.pumps)
         self.flow = flows[0] if self.in_series else sum(flows)
         self.coil_head = self.loads.share_out(across_coils * drawn(self.head) ** 2)
@@ -236,7 +233,7 @@ class Circuit:
             return sum(pump.head_at(flow) for pump in self.pumps) - head
 
         most = max(pump.runout for pump in self.pumps)
-        return [float(brentq(spare, 0.0, most)) if spare(0.0) > 0 else 0.0] * len(self.pumps)
+        return [root(spare, 0.0, most, 1e-12) if spare(0.0) > 0 else 0.0] * len(self.pumps)
 
 
 @dataclass
@@ -256,4 +253,4 @@ class Main:
             return loss - self.resistance * sum(circuit.flow for circuit in self.circuits) ** 2
 
         if (most := -excess(0.0)) > 0:
-            excess(brentq(excess, 0.0, most * 1.001, xtol=1e-6))
+            excess(root(excess, 0.0, most * 1.001, 1e-6))

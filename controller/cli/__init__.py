@@ -1,5 +1,7 @@
 """The `pumpd` command. Each command's module loads its libraries only when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -41,6 +43,8 @@ from controller.cli.commands import (
     sweep,
     tune,
 )
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -112,6 +116,9 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # pumpd's matrices are small, and each of OpenBLAS's threads reserves memory of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading libraries makes many objects and no garbage, and the exit need not look for any.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

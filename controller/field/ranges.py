@@ -1,14 +1,15 @@
 """Linear fits whose ranges allow both for scatter and for errors that all the points share."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
 from controller.field.allowance import Doubts
 from controller.hydraulics.losses import Array
 from controller.hydraulics.table import solve
+from controller.verify.numerics import student_t
 
 CONFIDENCE = 0.95
 FEWEST = 3
@@ -30,14 +31,14 @@ class Estimate(NamedTuple):
 
 def error_within(*limits: float) -> float:
     """Return the error of a sum whose terms may each lie anywhere within their `limits`."""
-    return float(ndtri(_TAIL)) * _SPREAD * math.hypot(*limits)
+    return NormalDist().inv_cdf(_TAIL) * _SPREAD * math.hypot(*limits)
 
 
 def mean_of(values: Array, doubts: Doubts) -> Estimate:
     """Return the weighted mean of two or more `values`. The shared errors only widen its range."""
     weights = doubts.scatter**-2 / (doubts.scatter**-2).sum()
     mean, count = float(weights @ values), min(len(values), _INDEPENDENT)
-    random = stdtrit(count - 1, _TAIL) * math.sqrt(weights @ (values - mean) ** 2 / (count - 1))
+    random = student_t(count - 1, _TAIL) * math.sqrt(weights @ (values - mean) ** 2 / (count - 1))
     return Estimate(mean, math.hypot(random, error_within(*(weights @ doubts.shifts))))
 
 
@@ -73,7 +74,14 @@ def _of_mixture(weights: Array, means: Array, deviations: Array) -> Estimate:
     value = float(weights @ means)
 
     def held(error: float) -> float:
-        low, high = (ndtr((end - means) / deviations) for end in (value - error, value + error))
+        low, high = (
+            _share_below((end - means) / deviations) for end in (value - error, value + error)
+        )
         return float(weights @ (high - low))
 
     return Estimate(value, solve(held, CONFIDENCE, 0.0, np.ptp(means) + 3 * deviations.max()))
+
+
+def _share_below(deviations: Array) -> Array:
+    """Return the share of a normal distribution that lies below each of `deviations`."""
+    return np.array([math.erfc(-each / math.sqrt(2)) / 2 for each in deviations.tolist()])

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.signal import lfilter
 
 from controller.control.pid import Gains
 from controller.field.test_runner import AbortError, Sample
@@ -113,7 +112,8 @@ def _lagged(signal: Array, lag: float, step: float) -> Array:
     """Apply a first-order lag. It is exact for a signal that runs straight between its samples."""
     kept = math.exp(-step / lag)
     older = lag / step * (1 - kept) - kept
-    return np.asarray(lfilter([1 - kept - older, older], [1, -kept], signal))
+    fed = np.convolve(signal, [1 - kept - older, older])
+    return np.convolve(fed, kept ** np.arange(len(signal)))[: len(signal)]
 
 
 def gains_from(process: Process) -> Gains:

@@ -1,4 +1,4 @@
-"""A monotone cubic. SciPy has one, but importing it would add half again to the daemon's memory."""
+"""A monotone cubic. SciPy has one, but is far too large to install for it."""
 
 from collections.abc import Sequence
 

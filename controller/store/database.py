@@ -123,7 +123,9 @@ def open_for_writing(path: Path) -> sa.Engine:
     """Open the log at `path`, and create or migrate it as needed. A migration is all or nothing."""
 
     def connect() -> sqlite3.Connection:
-        return sqlite3.connect(path, _BUSY_WAIT, isolation_level=None, check_same_thread=False)
+        return sqlite3.connect(
+            path, timeout=_BUSY_WAIT, isolation_level=None, check_same_thread=False
+        )
 
     engine = sa.create_engine("sqlite://", creator=connect, poolclass=StaticPool)
     try:

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from controller.hydraulics.losses import Array
+from controller.verify.numerics import student_t
 
 CONFIDENCE = 0.9
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
@@ -22,7 +22,7 @@ class Interval(NamedTuple):
 
     def margin(self, confidence: float = CONFIDENCE) -> float:
         """Return the half-width of the confidence interval, by Student's t."""
-        return self.error * float(stdtrit(self.freedom, (1 + confidence) / 2))
+        return self.error * student_t(self.freedom, (1 + confidence) / 2)
 
     def ends(self, scale: float = 1.0) -> tuple[float, float]:
         """Return both ends of the confidence interval, times `scale`."""

@@ -1,3 +1,4 @@
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -81,3 +82,27 @@ def test_values_are_shown_in_the_chosen_system():
         "1000",
         "186500",
     ]
+
+
+IN_PINT = {
+    "gpm": "gallon/minute",
+    "igpm": "imperial_gallon/minute",
+    "mgd": "megagallon/day",
+    "gph": "gallon/hour",
+    "cfs": "ft**3/second",
+    "cfm": "ft**3/minute",
+    "l/min": "liter/minute",
+    "ftwc": "foot_H2O",
+    "inwc": "inch_H2O",
+    "mwc": "meter_H2O",
+    "lb/ft3": "lb/ft**3",
+    **{unit: unit for unit in ("psi", "bar", "mbar", "hPa", "MPa", "hp", "MW", "Wh", "GWh", "mm")},
+    **{unit: unit for unit in ("inch", "week", "ms", "mV", "uA", "degF", "degC", "kWh/day")},
+}
+
+
+def test_each_unit_has_the_size_that_pint_gives_it():
+    registry = pint.UnitRegistry()
+    for ours, theirs in IN_PINT.items():
+        expected = registry.Quantity(7.0, theirs).to_base_units().magnitude
+        assert parse_quantity(f"7 {ours}").value == pytest.approx(expected, rel=1e-12), ours

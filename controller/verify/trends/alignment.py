@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from controller.hydraulics.losses import Array, Mask
+from controller.verify.numerics import running_median
 
 LONGEST_HOLD = 86400.0
 _REGULAR_SHARE = 0.8
@@ -34,7 +34,7 @@ class Track:
     def intervals(self) -> Array:
         """The usual step around each reading. A logger's interval can be changed on the way."""
         steps = np.diff(self.time) if len(self.time) > 1 else np.ones(1)
-        local = median_filter(steps, _NEIGHBOURHOOD, mode="mirror")
+        local = running_median(steps, _NEIGHBOURHOOD)
         return np.append(local, local[-1])[: len(self.time)]
 
     @cached_property
@@ -46,8 +46,10 @@ class Track:
 
 def track(time: Array, value: Array, blank: Mask) -> Track:
     """Build a series from a column. An empty cell is a missing reading only if one was due."""
+    if not blank.any():
+        return _merged(time, value)
     filled = _merged(time[~blank], value[~blank])
-    if not blank.any() or len(filled.time) < 2:
+    if len(filled.time) < 2:
         return filled
     before = np.maximum(np.searchsorted(filled.time, time[blank]) - 1, 0)
     steps = (time[blank] - filled.time[before]) / filled.intervals[before]
@@ -60,7 +62,7 @@ def track(time: Array, value: Array, blank: Mask) -> Track:
 
 def _merged(time: Array, value: Array) -> Track:
     """Sorts readings and merges those of one time. Ones that disagree become bad."""
-    if (np.diff(time) > 0).all():
+    if (time[1:] > time[:-1]).all():
         return Track(time, value)
     order = np.argsort(time, kind="stable")
     times, starts = np.unique(time[order], return_index=True)
@@ -72,7 +74,8 @@ def _merged(time: Array, value: Array) -> Track:
 
 def lost_its_seconds(time: Array, value: Array) -> bool:
     """Return whether the times were cut to whole minutes, as a spreadsheet saves them."""
-    minutes = time[:0] if (time % 60).any() else np.unique(time)
+    has_seconds = (time[:100] % 60).any() or (time % 60).any()
+    minutes = time[:0] if has_seconds else np.unique(time)
     if len(minutes) < 2 or len(time) < 1.9 * len(minutes):
         return False
     differ = (np.diff(time) == 0) & (np.abs(np.diff(value)) > 0)
@@ -107,7 +110,8 @@ def align(
     values = {}
     for role, each in tracks.items():
         at = latest(each.time, time + (0.0 if role == lead else slack))
-        values[role] = np.where((at >= 0) & (time < ends[role][at]), each.value[at], np.nan)
+        values[role] = each.value[at]
+        values[role][(at < 0) | (time >= ends[role][at])] = np.nan
     if main.until is not None:
         end = main.until[latest(main.time, time)]
         return time, np.minimum(np.append(time[1:], np.inf), end) - time, values

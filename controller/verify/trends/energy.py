@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from config.display import duration
 from controller.hydraulics.losses import Array, Mask
+from controller.verify.numerics import running_median
 from controller.verify.trends.alignment import A_MONTH, Track
 
 _FEWEST_COUNTS = 20
@@ -104,9 +104,9 @@ def _running(rise: Array, count: float) -> Mask:
     Where each count comes alone, the wait for it is no stop unless it is unusually long.
     """
     counted = np.flatnonzero(rise > 0)
-    waits = np.diff(counted, prepend=-1)
-    usual = median_filter(waits, 9, mode="mirror")
-    alone = median_filter(rise[counted], 9, mode="mirror") < 1.5 * count
+    waits = np.diff(counted, prepend=-1).astype(float)
+    usual = running_median(waits, 9)
+    alone = running_median(rise[counted], 9) < 1.5 * count
     ahead = np.minimum(np.searchsorted(counted, np.arange(len(rise))), len(counted) - 1)
     left = counted[ahead] - np.arange(len(rise))
     waiting = (waits <= 3 * usual)[ahead] | (left < usual[ahead])

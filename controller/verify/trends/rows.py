@@ -1,6 +1,7 @@
 """Builds rows from the series that were read: by their times, or else in their order."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,10 +79,7 @@ class RowsInTime:
                 "The times have lost their seconds, so each minute's rows are spread over it."
             )
         joined = {values: self._joined(each) for values, each in times.items()}
-        # Rows in which nothing was measured, such as a logger's events, are no readings.
-        self._filled = np.concatenate(
-            [joined[v][~v.joined("blank")] for role, v in every if role in (*KINDS, lead)]
-        )
+        self._measured = {v: joined[v] for role, v in every if role in (*KINDS, lead)}
         tracks, dropped = {}, {"unreadable time": read[lead][0].unreadable_times}
         for role, parts in read.items():
             each, empty = zip(*(self._track(v, joined[v], role) for v in parts), strict=True)
@@ -115,6 +113,11 @@ class RowsInTime:
             (track,) = self._as_powers([track], [values], [])
         return alignment.sampled(track, self.fields["time"], self.fields["weight"], self._hold)
 
+    @cached_property
+    def _filled(self) -> Array:
+        """The times at which anything was measured. A logger's events, say, are no readings."""
+        return np.concatenate([time[~v.joined("blank")] for v, time in self._measured.items()])
+
     def _aligned(
         self, tracks: Mapping[str, alignment.Track], read: Read, lead: str
     ) -> dict[str, Any]:
@@ -144,7 +147,8 @@ class RowsInTime:
         keep = ~blank
         if blank.any():
             keep[blank] = np.isin(time[blank], self._filled)
-        track = alignment.track(time[keep], value[keep], blank[keep])
+            time, value, blank = time[keep], value[keep], blank[keep]
+        track = alignment.track(time, value, blank)
         _check(track, values, role, self._place)
         return track, int((~keep).sum())
 

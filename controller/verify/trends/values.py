@@ -93,7 +93,8 @@ def read_series(series: Series, role: str, choices: Choices, notes: list[str]) -
         result.unreadable_times += int((~timed & ~np.isnan(value)).sum())
         columns = frame["wall"], frame["offset"], value, frame["cell"].is_null()
         way = -1 if (frame["wall"].drop_nulls().diff().sign().sum() or 0) < 0 else 1
-        result.stretches.append(Stretch(*(np.asarray(c)[timed][::way] for c in columns)))
+        rows = slice(None) if timed.all() else timed
+        result.stretches.append(Stretch(*(np.asarray(c)[rows][::way] for c in columns)))
     result.labels = list(labels)
     return result
 
