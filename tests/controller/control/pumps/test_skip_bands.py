@@ -1,4 +1,4 @@
-"""The rules of "Skip bands" in docs/modes.md."""
+"""The rules of "Skip bands" in docs/control.md."""
 
 import pytest
 

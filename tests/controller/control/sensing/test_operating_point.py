@@ -1,4 +1,4 @@
-"""The rules of "Flow without a meter" in docs/modes.md.
+"""The rules of "Flow without a meter" in docs/control.md.
 
 An estimate allows 1.2 m on the head, which is 3 % of shut-off, and 6 % on the power.
 """
