@@ -1,8 +1,7 @@
-"""CPU for 1,000 logged points a second from 50 devices over TCP, beside its peers."""
+"""CPU for 1,000 logged points a second from 50 devices over TCP, beside collectd."""
 
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,34 +11,6 @@ from harness.processes import COMMAND, free_address, started
 from harness.rig import write_site
 
 POINTS, WARM_UP, SECONDS = 20, 6, 20
-PLAIN = """
-import sqlite3, sys, time
-from pymodbus.client import ModbusTcpClient
-client, log = ModbusTcpClient("127.0.0.1", port=int(sys.argv[1])), sqlite3.connect(sys.argv[2])
-log.execute("PRAGMA journal_mode=WAL")
-log.execute("CREATE TABLE readings (time, name, value)")
-while True:
-    for unit in range(1, 51):
-        reply = client.read_holding_registers(0, count=20, device_id=unit)
-        for at, word in enumerate(reply.registers):
-            row = time.time(), f"d{unit}.p{at}", word / 10
-            log.execute("INSERT INTO readings VALUES (?, ?, ?)", row)
-    log.commit()
-    time.sleep(1 - time.time() % 1)
-"""
-# pumpd cannot cost less than this, which converts and stores nothing.
-BARE = """
-import asyncio, sys, time
-from pymodbus.client import AsyncModbusTcpClient
-async def main():
-    client = AsyncModbusTcpClient("127.0.0.1", port=int(sys.argv[1]))
-    await client.connect()
-    while True:
-        for unit in range(1, 51):
-            await client.read_holding_registers(0, count=20, device_id=unit)
-        await asyncio.sleep(1 - time.time() % 1)
-asyncio.run(main())
-"""
 
 
 def site_text(address, devices):
@@ -79,22 +50,14 @@ with tempfile.TemporaryDirectory() as folder:
     address = free_address()
     site, port = write_site(folder, site_text(address, 240)), address.partition(":")[2]
     (settings := Path(folder, "collectd.conf")).write_text(collectd_text(folder, port))
-    peers = {
-        "A plain pymodbus loop": [sys.executable, "-c", PLAIN, port, f"{folder}/plain.db"],
-        "The asyncio client of pymodbus, alone": [sys.executable, "-c", BARE, port],
-    }
-    if collectd := shutil.which("collectd") or shutil.which("/usr/sbin/collectd"):
-        peers["collectd"] = [collectd, "-f", "-C", settings]
+    collectd = shutil.which("collectd") or "/usr/sbin/collectd"
     with started("simulate", site):
         write_site(folder, site_text(address, 50))
         own, _ = measured([*COMMAND, "run", site])
         print(f"pumpd: {1000 * own:.1f} us a point", flush=True)
-        for name, command in peers.items():
-            share, _ = measured(command)
-            print(
-                f"{name}: {1000 * share:.1f} us a point; pumpd takes {own / share:.2f} times that"
-            )
-        assert not collectd or len(list(Path(folder, "csv").rglob("gauge-*"))) >= 1000
+        share, _ = measured([collectd, "-f", "-C", settings])
+        print(f"collectd: {1000 * share:.1f} us a point; pumpd takes {own / share:.2f} times that")
+        assert len(list(Path(folder, "csv").rglob("gauge-*"))) >= 1000
         for devices in (24, 240):
             write_site(folder, site_text(address, devices))
             share, memory = measured([*COMMAND, "run", site], 6)

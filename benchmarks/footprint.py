@@ -1,4 +1,4 @@
-"""What the example site costs at a 1 s cycle, and the speed of `--help` and of the simulator."""
+"""What the example site costs at a 1 s cycle, and the speed of `--help`."""
 
 import sqlite3
 import tempfile
@@ -8,7 +8,6 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.meter import MIB, cost_of, resident, usage_over
-from harness.plants import fast_example
 from harness.processes import free_address, started
 from harness.rig import example
 
@@ -42,12 +41,3 @@ with tempfile.TemporaryDirectory(dir=".") as folder:  # /tmp may be no disk.
         f"{copied * 86400 / 1e6:.0f} MB more by checkpoints",
         flush=True,
     )
-
-    bench = fast_example(folder, "chilled-water", cycle=1)
-    spans = []
-    for _ in range(8):
-        start = time.process_time()
-        bench.run(1800)
-        spans.append(time.process_time() - start)
-        bench.rows[:-1], bench.writes[:] = [], []
-    print(f"Closed loop without sockets: {1800 / np.median(spans):.0f} times real time")

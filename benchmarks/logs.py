@@ -5,6 +5,8 @@ import time
 from contextlib import closing
 from dataclasses import replace
 
+from controller.store.blocks import add_blocks
+from controller.store.database import open_for_writing
 from controller.store.writer import new_run
 from harness.rig import Bench
 
@@ -27,6 +29,7 @@ def write_log(site, rows):
             "SELECT part, slot FROM channels WHERE name = 'elapsed'"
         ).fetchone()
         database.execute(f"UPDATE samples SET v{slot} = 1 WHERE part = {part}")
+        database.execute("DELETE FROM blocks")
         (size,) = database.execute("SELECT max(id) FROM samples").fetchone()
         values = ", ".join(f"v{slot}" for slot in range(32))
         for copy in range(1, rows // _SIMULATED_ROWS):
@@ -35,3 +38,7 @@ def write_log(site, rows):
                 "FROM samples WHERE id <= ?",
                 (copy * size, copy * _SIMULATED_ROWS * 1000, size),
             )
+    engine, done, due = open_for_writing(site.database), 0, 0
+    while done == due:  # As the daemon does while it runs.
+        done, due = add_blocks(engine, done)
+    engine.dispose()

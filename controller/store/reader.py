@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from config.errors import InputError
 from config.loader import restore_site
 from config.site import Site, Source
-from controller.model.channels import ELAPSED, QUALITY_CODES, UNITS, Cell, Channel
+from controller.model.channels import QUALITY_CODES, UNITS, Cell, Channel
 from controller.model.events import Event
 from controller.store import schema
 from controller.store.database import cause_of, open_for_reading
@@ -173,46 +173,11 @@ class Log:
         """Return the word that the log stores as `code`."""
         return str(self._words[round(code)])
 
-    def means(
-        self, run: Run, wanted: Sequence[Channel], size: int, splits: Mapping[Channel, float | None]
-    ) -> Iterator[tuple[Any, ...]]:
-        """Yield each block of `size` cycles as its time, the seconds it stands for, and its means.
-
-        A block is parted where a reading goes bad, and where a channel in `splits` crosses its
-        threshold, or changes if it has none.
-        """
-
-        def column(channel: Channel) -> str:
-            return "s{}.v{}".format(*run.places[channel]) if channel in run.places else "NULL"
-
-        used = sorted({0, *(run.places[c][0] for c in (ELAPSED, *wanted) if c in run.places)})
-        source = "samples s0" + "".join(
-            f" JOIN samples s{n} ON s{n}.id = s0.id + {n}" for n in used[1:]
-        )
-        where = f"FROM {source} WHERE s0.id >= ? AND s0.id < ? AND s0.part = 0"
-        keys = [column(c) + ("" if edge is None else f" > {edge}") for c, edge in splits.items()]
-        elapsed, cycle = column(ELAPSED), run.site.settings.cycle
-        usual = f"{elapsed} BETWEEN 1e-9 AND {run.longest_cycle}"
-        weight = f"total(CASE WHEN {usual} THEN {elapsed} ELSE {cycle} END)"
-        values = ", ".join(["min(s0.time_ms)", weight, *(f"avg({column(c)})" for c in wanted)])
-        mixed = [
-            *(f"count(s{n}.quality)" for n in used),
-            *(f"min({k}) IS NOT max({k})" for k in keys),
-        ]
-        whole = f"SELECT {' OR '.join(mixed)}, {values} {where}"
-        groups = ", ".join([*(f"{column(c)} IS NULL" for c in wanted), *keys])
-        parted = f"SELECT {values} {where} GROUP BY {groups} ORDER BY min(s0.id)"
-        # SQLAlchemy's own work on each of so many small queries would double the time.
-        driver = self._connection.connection.cursor()
-        for start in run.samples[:: size * run.parts]:
-            span = start, min(start + size * run.parts, run.samples.stop)
-            driver.execute(whole, span)
-            is_mixed, *block = driver.fetchall()[0]
-            if is_mixed:
-                driver.execute(parted, span)
-                yield from driver.fetchall()
-            elif block[0] is not None:
-                yield tuple(block)
+    def cursor(self) -> sqlite3.Cursor:
+        """Return the driver's own cursor. SQLAlchemy would double the time of small queries."""
+        driver = self._connection.connection.driver_connection
+        assert isinstance(driver, sqlite3.Connection), "the log is open"
+        return driver.cursor()
 
     def read(self, run: Run, wanted: Iterable[Channel]) -> Iterator[tuple[Sequence[int], Columns]]:
         """Yield the run in pieces: times in milliseconds, and the wanted channels that it has."""

@@ -56,6 +56,8 @@ def _summarise_run(
     if summaries:
         connection.execute(samples.delete().where(samples.c.id.between(start, end - 1)))
         connection.execute(samples.insert(), summaries)
+        first = sa.select(schema.runs.c.first_sample).filter_by(id=run_id).scalar_subquery()
+        connection.execute(schema.blocks.delete().where(schema.blocks.c.id.between(first, end - 1)))
         connection.execute(schema.runs.update().filter_by(id=run_id).values(raw_from=end))
 
 

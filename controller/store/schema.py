@@ -7,7 +7,7 @@ and neither the tables nor the old rows do.
 
 import sqlalchemy as sa
 
-REVISION = "pumpd_0002"
+REVISION = "pumpd_0003"
 SLOTS = 32
 
 metadata = sa.MetaData()
@@ -44,6 +44,16 @@ samples = sa.Table(
     sa.Column("part", sa.Integer, nullable=False),
     sa.Column("quality", sa.Text),
     *(sa.Column(f"v{slot}", sa.REAL) for slot in range(SLOTS)),
+)
+# Worked out from `samples`, only to make reports quick. Its `id` is that of its first sample.
+blocks = sa.Table(
+    "blocks",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("time_ms", sa.Integer, nullable=False),
+    sa.Column("part", sa.Integer, nullable=False),
+    sa.Column("gaps", sa.Integer, nullable=False),  # A bit for each slot that lacks some values.
+    *(sa.Column(f"{of}{slot}", sa.REAL) for of in ("avg", "min", "max") for slot in range(SLOTS)),
 )
 words = sa.Table(
     "words",

@@ -21,6 +21,7 @@ from controller.model.events import Event, Order
 from controller.model.memory import Memory
 from controller.store import database
 from controller.store.appender import Appender, Input, TimedEvent
+from controller.store.blocks import BLOCK, add_blocks
 from controller.store.database import cause_of
 from controller.store.retention import summarise
 from controller.store.schema import SLOTS
@@ -52,7 +53,7 @@ class LogWriter:
         self._identity = self._checked_at = 0.0
         self._added_at = self._committed_at = self._synced_at = -math.inf
         self._replaced: deque[str] = deque(maxlen=1)
-        self._wal_size = 0
+        self._wal_size = self._blocks_done = self._blocks_due = 0
         self._wake = threading.Event()
         self._closing = False
         self.failure: str | None = None
@@ -158,6 +159,7 @@ class LogWriter:
         self._queue.written(batch)
         if batch.rows:
             self._prune(batch.rows[-1][0], len(batch.channels))
+            self._add_blocks()
         return True
 
     def _write(self, batch: Batch) -> None:
@@ -214,12 +216,21 @@ class LogWriter:
     def _disconnect(self) -> None:
         if self._engine:
             engine, self._engine, self._appender = self._engine, None, None
+            self._blocks_done = self._blocks_due = 0
             engine.dispose()
 
     def _set_aside(self, cause: str) -> None:
         self._disconnect()
         kept = database.set_aside(self._path)
         self._replaced.append(f"the log was damaged ({cause}), and is kept as {kept}")
+
+    def _add_blocks(self) -> None:
+        if self._engine and self._appender and self._appender.next_id >= self._blocks_due:
+            try:
+                self._blocks_done, self._blocks_due = add_blocks(self._engine, self._blocks_done)
+            except Exception as error:  # Without them a report is only slower.
+                self._blocks_due = self._appender.next_id + BLOCK
+                _logger.warning("pumpd: the log's means cannot be saved: %s", cause_of(error))
 
     def _prune(self, now: float, channels: int) -> None:
         settings, engine, appender = self._site.settings, self._engine, self._appender

@@ -14,6 +14,7 @@ from config.units import Kind, Quantity, conversion
 from controller.hydraulics.losses import Array, Stage
 from controller.hydraulics.models import LoopModel
 from controller.model.channels import Channel
+from controller.store.blocks import in_whole_blocks
 from controller.store.reader import Log, Run, open_log
 from controller.verify.campaign.from_log import read_turns
 from controller.verify.choices import KINDS, NONE, Choices, check_once, match_name, some_of
@@ -49,7 +50,7 @@ def observe_logs(
         named = _named(choices, [run for _, run in runs], place)
         readers = [_RunReader(log, run, name, named) for log, run in runs]
         cycles = sum(run.cycles for _, run in runs)
-        size = -(-cycles // BLOCKS) if cycles > MOST_ROWS else 1
+        size = in_whole_blocks(-(-cycles // BLOCKS)) if cycles > MOST_ROWS else 1
         pieces = [reader.read(size) for reader in readers]
         turns, on_turns = read_turns([(r.log, r.run, r.powers) for r in readers], name)
         loads = load_shares(runs, name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.hydraulics.losses import Array
 from controller.model.channels import ELAPSED, Channel
+from controller.store.means import means
 from controller.store.reader import Log, Run
 
 
@@ -48,5 +49,5 @@ def in_blocks(
     """Read `channels` as means of `size` cycles, which are worked out in the database."""
     channels = [channel for channel in dict.fromkeys(channels) if channel in run.places]
     splits = {channel: edge for channel, edge in splits.items() if channel in run.places}
-    time, weight, *columns = np.array(list(log.means(run, channels, size, splits)), dtype=float).T
+    time, weight, *columns = np.array(list(means(log, run, channels, size, splits)), dtype=float).T
     return Arrays(time / 1000, weight, dict(zip(channels, columns, strict=True)))

@@ -15,6 +15,7 @@ from config.units import Kind
 from controller.control.setpoint.load import air_shortfall
 from controller.hydraulics.losses import Array
 from controller.model.channels import Channel
+from controller.store.blocks import BLOCK
 from controller.store.reader import Log, Run
 from controller.verify.campaign.estimate import LEAST_COVER, MeasuredPeriod
 from controller.verify.log_arrays import Arrays, in_blocks
@@ -95,6 +96,7 @@ def _blocks(source: Source, name: str) -> _Blocks:
     splits: dict[Channel, float | None] = {period: None, counted: None}
     splits |= dict.fromkeys(valves, STARVED)
     size = max(round(_BLOCK_TIME / run.site.settings.cycle), 1)
+    size = size // BLOCK * BLOCK or size
     wanted = [period, counted, strategy, flow, *filter(None, powers), *valves, *airs]
     rows = in_blocks(log, run, wanted, size, splits)
     power = np.sum([rows(channel) for channel in powers], axis=0)
