@@ -25,7 +25,14 @@ def with_setting(site: Site, key: str, value: str, text: str | None = None) -> S
 
 
 def hurried(site: Site, text: str | None = None) -> Site:
-    """Return `site` with a long cycle, so that a day takes seconds."""
+    """Return `site` with a long cycle, so that a day takes seconds.
+
+    Gains that were tuned for a shorter cycle would hunt, so they give way to the default ones.
+    """
+    text = text or site.source.text
+    for name, loop in site.loops.items():
+        if site.settings.cycle < FAST_CYCLE and not loop.temperature_setpoint:
+            text = re.sub(rf"(?m)^\s*\[loop\.{re.escape(name)}\.pid\].*(\n(?!\s*\[).*)*", "", text)
     site = with_setting(site, "cycle", f"{FAST_CYCLE} s", text)
     keys = {"start": 0.0, "step": FAST_CYCLE / 4, "drive_watchdog": 3.0 * FAST_CYCLE}
     return replace(site, simulation=site.simulation.model_copy(update=keys))

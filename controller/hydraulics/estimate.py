@@ -10,6 +10,8 @@ from controller.hydraulics.table import PumpTable
 HEAD_TOLERANCE = 0.03
 POWER_TOLERANCE = 0.06
 """How far a sound pump and its instruments may be from the curve."""
+_GENERIC_LOSS_TOLERANCE = 0.02
+"""How far generic losses may be off, as a share of the motor's rating. It counts at light load."""
 
 
 class Range(NamedTuple):
@@ -41,9 +43,11 @@ def flow_range(
         fits &= np.abs(curve.head - head / speed**2) <= HEAD_TOLERANCE * curve.head[0]
     if drawn and not curve.generic_power:
         power, at = drawn
-        low, high = (
-            table.shaft_from(power * (1 + way * POWER_TOLERANCE), at) / speed**3 for way in (-1, 1)
+        generic = curve.losses.generic and at != "shaft"
+        doubt = max(
+            POWER_TOLERANCE * power, generic * _GENERIC_LOSS_TOLERANCE * curve.losses.rating
         )
+        low, high = (table.shaft_from(power + way * doubt, at) / speed**3 for way in (-1, 1))
         fits &= (curve.shaft >= low) & (curve.shaft <= high)
     elif head is None:
         return None

@@ -22,6 +22,7 @@ from controller.store.database import cause_of, open_for_reading
 from drivers.reading import Reading, good
 
 _ROWS_AT_ONCE = 10_000
+_TIME, _FIRST_SLOT = map(schema.samples.columns.keys().index, ("time_ms", "v0"))
 LONGEST_SUMMARY = 120.0
 _KINDS = {unit: kind for kind, unit in UNITS.items()}
 _QUALITIES = {code: quality for quality, code in QUALITY_CODES.items() if code != "."}
@@ -102,12 +103,12 @@ class Log:
         if not self.runs:
             return -math.inf
         newest = self._first_from(self.runs[-1], self.runs[-1].samples.stop - self.runs[-1].parts)
-        since, kept = (newest.time_ms if newest else 0) - 1000 * seconds, []
+        since, kept = (newest[_TIME] if newest else 0) - 1000 * seconds, []
         for run in reversed(self.runs):
             starts = run.samples[:: run.parts]
 
             def time_at(start: int, run: Run = run) -> float:
-                return row.time_ms if (row := self._first_from(run, start)) else math.inf
+                return row[_TIME] if (row := self._first_from(run, start)) else math.inf
 
             if (at := bisect(starts, since, key=time_at)) < len(starts):
                 kept.append(replace(run, samples=range(starts[at], run.samples.stop)))
@@ -127,19 +128,19 @@ class Log:
         stride = sum(run.cycles for run in runs) // most + 1
         for run in runs:
             places = [run.places.get(channel) for channel in wanted]
+            parts = {0, *(place[0] for place in places if place)}
             for start in run.samples[:: run.parts][::-stride][::-1]:
-                parts = {0, *(place[0] for place in places if place)}
                 rows = {part: self._first_from(run, start, part) for part in parts}
-                if rows[0]:
-                    values = [
-                        getattr(rows[at[0]], f"v{at[1]}", None) if at else None for at in places
-                    ]
-                    found.append((run.id, rows[0].time_ms, values))
+                if all(rows.values()):
+                    values = [rows[at[0]][_FIRST_SLOT + at[1]] if at else None for at in places]
+                    found.append((run.id, rows[0][_TIME], values))
         return found
 
-    def _first_from(self, run: Run, start: int, part: int = 0) -> sa.Row[Any] | None:
+    def _first_from(self, run: Run, start: int, part: int = 0) -> Sequence[Any]:
+        """Return the run's first row of this `part` from the sample `start` on, or nothing."""
         query = "SELECT * FROM samples WHERE id >= ? AND id < ? AND part = ? ORDER BY id LIMIT 1"
-        return self._connection.exec_driver_sql(query, (start, run.samples.stop, part)).first()
+        rows = self.cursor().execute(query, (start, run.samples.stop, part)).fetchall()
+        return rows[0] if rows else ()
 
     def events(self) -> list[tuple[int, Event]]:
         """Return each event, with its time in milliseconds."""
@@ -154,7 +155,7 @@ class Log:
     def cycles(self, run: Run) -> Iterator[tuple[int, dict[str, Cell]]]:
         """Yield each cycle's time in milliseconds, and all its cells by name."""
         query = "SELECT * FROM samples WHERE id >= ? AND id < ? ORDER BY id"
-        step, first = _ROWS_AT_ONCE // 10 * run.parts, len(schema.samples.columns) - schema.SLOTS
+        step = _ROWS_AT_ONCE // 10 * run.parts
         for start in run.samples[::step]:
             rows = self._connection.exec_driver_sql(
                 query, (start, min(start + step, run.samples.stop))
@@ -162,7 +163,7 @@ class Log:
             for parts in (rows[at : at + run.parts] for at in range(0, len(rows), run.parts)):
                 cells: dict[str, Cell] = {}
                 for (name, kind), (part, slot) in run.places.items():
-                    if (value := parts[part][first + slot]) is not None:
+                    if (value := parts[part][_FIRST_SLOT + slot]) is not None:
                         cells[name] = good(value) if kind else self._words[value]
                     else:
                         quality = _QUALITIES.get((parts[part].quality or "")[slot : slot + 1])

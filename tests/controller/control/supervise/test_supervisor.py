@@ -9,8 +9,9 @@ from controller.control.engine import Engine
 from controller.control.supervise.tracking import Tracking
 from controller.model.events import Order
 from drivers.write import ObjectWrite
+from harness.buildings import building_site
 from harness.rig import FT_OF_WATER, Bench, site_of
-from harness.supervising import small_site
+from harness.supervising import small_site, supervised
 
 OWN, LOWEST = 30 * FT_OF_WATER, 10 * FT_OF_WATER
 NO_ARRAY = "loop.chw.controller.priority_array = false"
@@ -332,3 +333,12 @@ def test_the_setpoint_does_not_fall_once_every_valve_is_unread(tmp_path):
     before = reset.value
     building.run(45)
     assert reset.value == before < OWN
+
+
+def test_at_light_load_the_flow_from_a_meters_power_holds_the_true_flow(tmp_path):
+    """The simulator's motor then loses twice as much as the generic one."""
+    bench = Bench(site_of(tmp_path, supervised(building_site(101, count=5))))
+    bench.run(3600)
+    pump, bounds = bench.circuit.pumps[0], bench.engine.loops["chw"].operating.bounds
+    assert pump.speed < 0.4
+    assert bounds.low <= pump.flow <= bounds.high
