@@ -7,7 +7,7 @@ BENCH ?= wire gateway cpu footprint month reports trends page_load response plan
 # Tests and benchmarks start pumpd often, and must not time its compiling.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long lint bench mutants
+.PHONY: demo test test-long lint bench mutants deb
 
 demo: $(VENV)/installed
 	$(BIN)/pumpd demo
@@ -29,6 +29,9 @@ bench: $(VENV)/installed-dev
 
 mutants: $(VENV)/installed-mutants
 	$(BIN)/python -m harness.mutants $(ONLY)
+
+deb: | $(BIN)/pip
+	config/debian/build $(BIN)/python
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pumpd needs Python 3.11 or later. Try: make PYTHON=python3.11")'

@@ -5,9 +5,12 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from config.errors import InputError, RunError
 from controller.cli.commands import (
@@ -46,46 +49,50 @@ from controller.cli.commands import (
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
+_TASKS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try it without a plant": (demo.demo, simulate.simulate, rehearse.rehearse),
+    "Check a saving": (compare.compare, predict.predict, options.options),
+    "Set up a site": (
+        init.init,
+        profiles.profiles,
+        scan.scan,
+        discover.discover,
+        check.check,
+        doctor.doctor,
+        read.read,
+    ),
+    "Run and watch it": (run.run, reload.reload, status.status, alarms.alarms, history.history),
+    "Give an order": (override.override, swap.swap, lockout.lockout, reset.reset),
+    "Test a loop": (tune.tune, sweep.sweep, replay.replay),
+    "Use the log": (export.export, backup.backup),
+    "Look after many sites": (notify.notify, forward.forward, fleet.fleet, support.support),
+}
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List the commands under a heading for each task."""
+        width = max(map(len, self.commands))
+        for task, functions in _TASKS.items():
+            names = [function.__name__ for function in functions]
+            with formatter.section(task):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(200))
+                        for name in names
+                    ]
+                )
+
+
 app = typer.Typer(
+    cls=_ByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    demo.demo,
-    init.init,
-    profiles.profiles,
-    check.check,
-    scan.scan,
-    discover.discover,
-    read.read,
-    doctor.doctor,
-    run.run,
-    reload.reload,
-    status.status,
-    alarms.alarms,
-    history.history,
-    override.override,
-    swap.swap,
-    lockout.lockout,
-    reset.reset,
-    simulate.simulate,
-    rehearse.rehearse,
-    tune.tune,
-    sweep.sweep,
-    replay.replay,
-    export.export,
-    backup.backup,
-    notify.notify,
-    forward.forward,
-    fleet.fleet,
-    support.support,
-    predict.predict,
-    options.options,
-    compare.compare,
-):
+for command in chain(*_TASKS.values()):
     app.command()(command)
 
 
@@ -105,9 +112,9 @@ def _options(
     ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
 ) -> None:
-    """Runs variable-speed pumps over Modbus, logs them, and checks their power against predictions.
+    """pumpd logs, supervises and controls pumps, and checks the energy that they save.
 
-    New here? Try `pumpd demo`.
+    New here? Try `pumpd demo`. Each command has a --help of its own.
     """
 
 
@@ -121,7 +128,9 @@ def main(arguments: list[str] | None = None) -> None:
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows gives a pipe or a file its old code page, which lacks signs that pumpd prints.
+            legacy = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if legacy else None, errors="backslashreplace")
     try:
         app([word for word in arguments if word != "--debug"], prog_name="pumpd")
     except Exception as error:
