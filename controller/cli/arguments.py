@@ -10,25 +10,48 @@ import typer
 from config.errors import InputError
 from config.units import WATER_DENSITY, Kind, Quantity, parse_quantity
 
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file, such as site.toml.")]
 DATABASE_VARIABLE = "PUMPD_DATABASE_URL"
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="The log's SQLite file.")]
-LoopArgument = Annotated[str, typer.Argument(metavar="LOOP", help="The loop's name.")]
-Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the log.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+LogFile = Annotated[
+    Path, typer.Argument(metavar="LOG", help="The log's SQLite file, such as pumpd.sqlite.")
+]
+LoopArgument = Annotated[
+    str, typer.Argument(metavar="LOOP", help="The loop's name in the site file.")
+]
+Reason = Annotated[
+    str,
+    typer.Option(
+        "--reason", metavar="TEXT", help="Your reason, which the log keeps with the order."
+    ),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print the result as one JSON object, in SI units.")
+]
 LoopName = Annotated[
-    str | None, typer.Option("--loop", metavar="NAME", help="The loop, if there are several.")
+    str | None,
+    typer.Option("--loop", metavar="NAME", help="The loop to use, if the site has several."),
 ]
 Duration = Annotated[
-    str | None, typer.Option(metavar="TIME", help='Stop after this long, such as "60s" or "2 h".')
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Stop after this long, such as '60 s' or '2 h'. Default: run until Ctrl-C.",
+    ),
 ]
 Simulated = Annotated[
     bool,
-    typer.Option("--simulated", help="The site's buses lead to `pumpd simulate`. Marks the run."),
+    typer.Option(
+        "--simulated",
+        help="Use this when the site's buses lead to `pumpd simulate`. The log then marks "
+        "the run as simulated.",
+    ),
 ]
 Units = Annotated[
     Literal["si", "ip"] | None,
-    typer.Option(case_sensitive=False, help="For display. Default: the site's own."),
+    typer.Option(
+        case_sensitive=False,
+        help="Show values in SI or inch-pound (ip) units. Default: the site's units.",
+    ),
 ]
 
 
@@ -52,7 +75,8 @@ Exponent = Annotated[
     typer.Option(
         parser=lambda text: _number(text, 6, "2.4"),
         metavar="X",
-        help="On flow, for the exponent model. Default: by the kind of loop.",
+        help="The exponent on flow that the exponent model uses, such as 2.4. Default: the "
+        "usual one for the kind of loop.",
     ),
 ]
 Price = Annotated[
@@ -60,7 +84,7 @@ Price = Annotated[
     typer.Option(
         parser=lambda text: _number(text, 1e5, "0.18"),
         metavar="SUM",
-        help="Of a kWh, such as 0.18.",
+        help="The price of one kWh, such as 0.18.",
     ),
 ]
 

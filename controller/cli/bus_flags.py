@@ -17,17 +17,32 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 BusName = Annotated[
-    str | None, typer.Option("--bus", metavar="NAME", help="The site's bus, if it has several.")
+    str | None,
+    typer.Option("--bus", metavar="NAME", help="The bus to use, if the site file has several."),
 ]
-Baud = Annotated[int | None, typer.Option(metavar="RATE", help="Of a serial port.")]
+Baud = Annotated[
+    int | None, typer.Option(metavar="RATE", help="The serial line's baud rate, such as 19200.")
+]
 Parity = Annotated[
-    Literal["N", "E", "O"] | None, typer.Option(case_sensitive=False, help="Of a serial port.")
+    Literal["N", "E", "O"] | None,
+    typer.Option(case_sensitive=False, help="The serial line's parity: none, even or odd."),
 ]
-StopBits = Annotated[int | None, typer.Option(min=1, max=2, metavar="N", help="Of a serial port.")]
+StopBits = Annotated[
+    int | None,
+    typer.Option(min=1, max=2, metavar="N", help="The serial line's number of stop bits."),
+]
 RtuOverTcp = Annotated[
-    bool, typer.Option("--rtu-over-tcp", help="The address is a serial server's, not Modbus TCP.")
+    bool,
+    typer.Option(
+        "--rtu-over-tcp",
+        help="Use this when HOST:PORT is a serial server that passes RTU frames, and does "
+        "not speak Modbus TCP.",
+    ),
 ]
-Timeout = Annotated[str | None, typer.Option(metavar="TIME", help='For a reply, as "300 ms".')]
+Timeout = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="How long to wait for each reply, such as '300 ms'."),
+]
 
 
 def site_at(target: str) -> "Site | None":

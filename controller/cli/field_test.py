@@ -18,12 +18,24 @@ T = TypeVar("T")
 _OVER_LOCAL_MAX = 1.05  # The loop itself may hold that pressure at its maximum.
 _A_MONDAY = 2026, 1, 5
 
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+Yes = Annotated[
+    bool, typer.Option("--yes", "-y", help="Start the test without asking for confirmation.")
+]
 Rehearse = Annotated[
-    bool, typer.Option("--rehearse", help="On a simulator of its own, at once, with no log.")
+    bool,
+    typer.Option(
+        "--rehearse",
+        help="Try the test on a built-in simulator, faster than real time. No real pump "
+        "moves, and nothing is logged.",
+    ),
 ]
 MaxPressure = Annotated[
-    str | None, typer.Option(metavar="PRESSURE", help="Abort above this. Default: the site's own.")
+    str | None,
+    typer.Option(
+        metavar="PRESSURE",
+        help="Abort the test above this pressure, such as '200 kPa'. The loop's own "
+        "max_pressure applies too. With neither, the limit follows from the setpoint.",
+    ),
 ]
 
 

@@ -1,7 +1,7 @@
 """The flags that say how to read a trend file or a log."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -12,39 +12,86 @@ from controller.verify.choices import Choices
 
 _MARKS: dict[str, Literal[".", ",", " "]] = {"point": ".", "comma": ",", "space": " "}
 
-Column = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Its column or point: any unambiguous part.")
+
+def column_option(what: str, optional: bool = True) -> Any:
+    """Return the option that names the column, or the log's point, that holds `what`."""
+    ending = ", or 'none' to use none." if optional else "."
+    return typer.Option(
+        metavar="NAME", help=f"The column or logged point that holds {what}{ending}"
+    )
+
+
+def _unit_option(what: str, example: str) -> Any:
+    text = f"The unit of the {what} column, if the file states none, such as {example}."
+    return typer.Option(metavar="UNIT", help=text)
+
+
+Time = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="The column that holds the times, or 'none' to take the rows in order."
+    ),
 ]
-OptionalColumn = Annotated[
-    str | None, typer.Option(metavar="NAME", help='Its column or point, or "none".')
-]
+Speed = Annotated[str | None, column_option("the pump's speed")]
 Powers = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME", help="Its column or point. Repeat it to add several pumps up."),
+    typer.Option(
+        metavar="NAME",
+        help="The column or logged point that holds the pump's power. Repeat the option to "
+        "add up several pumps.",
+    ),
 ]
 Temperature = Annotated[
-    str | None, typer.Option(metavar="NAME", help='The outdoor dry or wet bulb, or "none".')
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The column or logged point that holds the outdoor dry-bulb or wet-bulb "
+        "temperature, or 'none' to use none.",
+    ),
 ]
-Unit = Annotated[str | None, typer.Option(metavar="UNIT", help="For a column that states none.")]
+PowerUnit = Annotated[str | None, _unit_option("power", "kW")]
+SpeedUnit = Annotated[str | None, _unit_option("speed", "Hz")]
+FlowUnit = Annotated[str | None, _unit_option("flow", "gpm")]
+HeadUnit = Annotated[str | None, _unit_option("head", "ft")]
+TemperatureUnit = Annotated[str | None, _unit_option("temperature", "degF")]
+LoadUnit = Annotated[str | None, _unit_option("load", "kW")]
 DateOrder = Annotated[
-    Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates such as 03/04/26.")
+    Literal["dmy", "mdy", "ymd"] | None,
+    typer.Option(help="The order of day, month and year in dates such as 03/04/26."),
 ]
 Decimal = Annotated[
     Literal["point", "comma", "space"] | None,
-    typer.Option(help="The decimal mark, for such as 1,250."),
+    typer.Option(
+        help="The file's decimal mark, for numbers such as 1,250 that can be read two ways."
+    ),
 ]
 Timezone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="Of times that state none, as Europe/Berlin.")
+    str | None,
+    typer.Option(
+        metavar="ZONE", help="The time zone of times that state none, such as Europe/Berlin."
+    ),
 ]
 Hold = Annotated[
-    str | None, typer.Option(metavar="TIME", help="The longest that a reading stands for.")
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="How long a reading stays valid if no newer one follows, such as '2 h'.",
+    ),
 ]
 Where = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Use only the rows that match.")
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN=VALUE",
+        help="Use only the rows with this value in this column, such as pump=P1. Repeatable.",
+    ),
 ]
 Runs = Annotated[
     list[str] | None,
-    typer.Option("--run", metavar="RUN", help="Use only these runs of a log, by label or number."),
+    typer.Option(
+        "--run",
+        metavar="RUN",
+        help="Use only this run of a log, named by its label or number. Repeatable.",
+    ),
 ]
 
 

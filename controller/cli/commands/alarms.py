@@ -13,9 +13,15 @@ from controller.cli.output import print_json, say
 def alarms(
     site_file: SiteFile,
     subject: Annotated[
-        str, typer.Argument(metavar="NAME", help="A pump, loop or device, or an alarm's code.")
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="Take only the alarms of this pump, loop or device, or those with this code.",
+        ),
     ] = "",
-    ack: Annotated[bool, typer.Option("--ack", help="Acknowledge them.")] = False,
+    ack: Annotated[
+        bool, typer.Option("--ack", help="Acknowledge the alarms instead of listing them.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """List the running daemon's alarms, or acknowledge them."""

@@ -12,10 +12,17 @@ from controller.cli.arguments import LogFile
 def backup(
     database: LogFile,
     copy: Annotated[
-        str, typer.Argument(metavar="COPY", help="A new file, or a folder for a dated one.")
+        str,
+        typer.Argument(
+            metavar="COPY",
+            help="The new file to write, or a folder in which to write a dated copy.",
+        ),
     ] = ".",
 ) -> None:
-    """Copy a log into one whole file. Works while the daemon runs."""
+    """Copy a log into one self-contained file.
+
+    This is safe while the daemon runs.
+    """
     from controller.store.backup import back_up
 
     target = Path(copy)

@@ -11,7 +11,11 @@ if TYPE_CHECKING:
 
 
 def check(site_file: SiteFile, json: Json = False) -> None:
-    """Check a site file offline. It explains the floor, the gains and each failure."""
+    """Check a site file, and explain what pumpd will do with it.
+
+    It contacts no device. It shows each loop's floor (its minimum speed), its gains, and what pumpd
+    does on each failure.
+    """
     from controller.commissioning import explain_site
     from controller.daemon.start_checks import check_start, start_warnings
     from drivers.catalogue import load_site

@@ -1,7 +1,7 @@
 """`pumpd compare`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -9,35 +9,53 @@ from controller.cli import trend_flags as flags
 from controller.cli.arguments import Exponent, Json, LoopName, Price, Units
 from controller.cli.output import print_json, say
 
-Period = typer.Option(metavar="PERIOD", help="A strategy, a run, or dates: 2026-07-01..2026-07-14.")
+
+def _period_option(when: str) -> Any:
+    return typer.Option(
+        metavar="PERIOD",
+        help=f"The period {when} the change: a strategy's name, a run's label, or dates such as "
+        "2026-07-01..2026-07-14.",
+    )
 
 
 def compare(
     sources: Annotated[
         list[Path],
-        typer.Argument(metavar="SOURCE", help="A pumpd log, or CSV, TSV or xlsx trend files."),
+        typer.Argument(
+            metavar="SOURCE",
+            help="The measurements: a pumpd log, or trend files in CSV, TSV or xlsx.",
+        ),
     ],
     site_file: Annotated[
         Path | None,
-        typer.Option("--site", metavar="SITE", help="The pump's data. A log holds its own."),
+        typer.Option(
+            "--site",
+            metavar="SITE",
+            help="The site file that describes the pump. A pumpd log already holds its own.",
+        ),
     ] = None,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report to this HTML file.")
+    ] = None,
     json: Json = False,
-    time: flags.OptionalColumn = None,
+    time: flags.Time = None,
     power: flags.Powers = None,
-    speed: flags.OptionalColumn = None,
-    flow: flags.OptionalColumn = None,
-    head: flags.OptionalColumn = None,
+    speed: flags.Speed = None,
+    flow: Annotated[str | None, flags.column_option("the flow")] = None,
+    head: Annotated[str | None, flags.column_option("the pump's head")] = None,
     temperature: flags.Temperature = None,
-    power_unit: flags.Unit = None,
-    speed_unit: flags.Unit = None,
-    flow_unit: flags.Unit = None,
-    head_unit: flags.Unit = None,
-    temperature_unit: flags.Unit = None,
-    load_unit: flags.Unit = None,
+    power_unit: flags.PowerUnit = None,
+    speed_unit: flags.SpeedUnit = None,
+    flow_unit: flags.FlowUnit = None,
+    head_unit: flags.HeadUnit = None,
+    temperature_unit: flags.TemperatureUnit = None,
+    load_unit: flags.LoadUnit = None,
     power_source: Annotated[
         Literal["meter", "drive", "shaft"] | None,
-        typer.Option(help="Where a trend's kW came from. A drive's is its output to the motor."),
+        typer.Option(
+            help="Where a trend file's power was measured: at a meter, at the drive's output to "
+            "the motor, or at the shaft."
+        ),
     ] = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
@@ -47,34 +65,60 @@ def compare(
     run: flags.Runs = None,
     loop: LoopName = None,
     exponent: Exponent = None,
-    baseline: Annotated[str | None, Period] = None,
-    reporting: Annotated[str | None, Period] = None,
+    baseline: Annotated[str | None, _period_option("before")] = None,
+    reporting: Annotated[str | None, _period_option("after")] = None,
     strategy: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column that names each row's strategy.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column that says which control strategy was in force in each row.",
+        ),
     ] = None,
     load: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column of a load to adjust savings for.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column that holds a load to adjust the saving for, such as the cooling load.",
+        ),
     ] = None,
     adjust_for: Annotated[
         Literal["flow", "volume", "load", "temperature", "time"] | None,
-        typer.Option(help="Use this baseline. Default: the best that the data allow."),
+        typer.Option(
+            help="The quantity to adjust the baseline for, so that both periods are compared in "
+            "like conditions. Default: the best that the data allow."
+        ),
     ] = None,
     year: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A typical year's weather or load.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A file of a typical year's weather or load, such as typical.epw, from which to "
+            "work out the yearly saving.",
+        ),
     ] = None,
     project_file: Annotated[
         Path | None,
         typer.Option(
-            "--project", metavar="FILE", help="The client, the instruments and the tariff."
+            "--project",
+            metavar="FILE",
+            help="A TOML file that describes the client, the instruments and the tariff.",
         ),
     ] = None,
     price: Price = None,
     currency: Annotated[
-        str | None, typer.Option(metavar="TEXT", help='Of the prices, such as "$" or "EUR".')
+        str | None,
+        typer.Option(metavar="TEXT", help="The currency of the prices, such as '$' or 'EUR'."),
     ] = None,
     units: Units = None,
 ) -> None:
-    """Compare measured power with each model, and work out a saving."""
+    """Compare measured power with the models, and find a saving.
+
+    For a saving, name a period with --baseline or --reporting. If you name only one, the other is
+    the rest of the data.
+
+    pumpd finds a trend file's columns by their names. To choose one yourself, give any part of its
+    name that no other column has.
+    """
     from dataclasses import replace
 
     from config.project import Project, read_project

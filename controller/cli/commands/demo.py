@@ -5,12 +5,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from controller.cli.arguments import Duration, seconds
+from controller.cli.arguments import seconds
 
 
 def demo(
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where to leave the site file and the log.")
+        Path,
+        typer.Option(metavar="DIR", help="The folder for the demo's site file, log and report."),
     ] = Path("pumpd-demo"),
     site: Annotated[
         Literal[
@@ -22,16 +23,31 @@ def demo(
             "primary-secondary",
             "field-campaign",
         ],
-        typer.Option(help="The example plant."),
+        typer.Option(help="The example plant to simulate."),
     ] = "chilled-water",
-    live: Annotated[bool, typer.Option("--live", help="Run in real time, with the page.")] = False,
-    duration: Duration = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Run in real time, and serve the operator's page.")
+    ] = False,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Stop a live demo after this long, such as '60 s'. Needs --live."
+        ),
+    ] = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="For the page. Default: loopback, port 8080."),
+        typer.Option(
+            metavar="ADDRESS",
+            help="The address of the operator's page, as HOST:PORT. Needs --live. Default: this "
+            "computer only, on port 8080 if that is free.",
+        ),
     ] = None,
 ) -> None:
-    """Try it all on a simulated plant. It runs a few days at most, and compares the power."""
+    """Try pumpd on a simulated plant.
+
+    It simulates up to a few days, faster than real time. Then it compares the logged power with the
+    models, and writes a report. With --live it runs in real time instead.
+    """
     from config.errors import InputError
     from controller.cli import demo_runs
 

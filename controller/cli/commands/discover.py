@@ -14,43 +14,83 @@ def discover(
         list[str] | None,
         typer.Argument(
             metavar="ADDRESS",
-            help="As 10.0.0.20, or 2001:5@10.0.0.20 behind a router. Default: the local network.",
+            help="The devices' addresses, such as 10.0.0.20, or 2001:5@10.0.0.20 for one behind "
+            "a router. Default: search the local network, which needs --from.",
         ),
     ] = None,
     own: Annotated[
         str | None,
-        typer.Option("--from", metavar="ADDRESS", help="This computer's own, as 10.0.0.5/24."),
+        typer.Option(
+            "--from",
+            metavar="ADDRESS",
+            help="This computer's address and prefix, such as 10.0.0.5/24.",
+        ),
     ] = None,
     name: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATTERN", help="Choose objects by name, as 'AHU*temp'. Repeatable."),
+        typer.Option(
+            metavar="PATTERN",
+            help="Choose the objects whose names match, such as 'AHU*temp'. Repeatable.",
+        ),
     ] = None,
     valves: Annotated[
-        str | None, typer.Option(metavar="PATTERN", help="Choose the valves of a reset's loads.")
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Choose, by name, the valve positions that a setpoint reset follows, such as "
+            "'CHW valve'.",
+        ),
     ] = None,
     fans: Annotated[
-        str | None, typer.Option(metavar="PATTERN", help="The status of their fans.")
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Choose, by name, the fan status that goes with each valve, such as 'fan status'.",
+        ),
     ] = None,
     air: Annotated[
-        str | None, typer.Option(metavar="PATTERN", help="Their supply air's temperature.")
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Choose, by name, the supply air temperature that goes with each valve, such as "
+            "'supply temp'.",
+        ),
     ] = None,
     air_setpoint: Annotated[
-        str | None, typer.Option(metavar="PATTERN", help="Its setpoint, or a temperature.")
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Choose, by name, the supply air setpoint that goes with each valve. Or give "
+            "one temperature for all, such as '13 °C'.",
+        ),
     ] = None,
     add_to: Annotated[
-        Path | None, typer.Option(metavar="SITE", help="Write the chosen objects into this file.")
+        Path | None, typer.Option(metavar="SITE", help="Add the chosen objects to this site file.")
     ] = None,
     loop: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The loads' loop, if the site has several.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The loop that the valves belong to, if the site has several."
+        ),
     ] = None,
     least: Annotated[
         str | None,
-        typer.Option("--min", metavar="PRESSURE", help="The lowest setpoint of a new reset."),
+        typer.Option(
+            "--min",
+            metavar="PRESSURE",
+            help="The reset's lowest pressure setpoint, such as '35 kPa'. Give it if the loop "
+            "has no reset yet.",
+        ),
     ] = None,
-    timeout: Annotated[str, typer.Option(metavar="TIME", help="For a reply.")] = "1 s",
+    timeout: Annotated[
+        str, typer.Option(metavar="TIME", help="How long to wait for each reply.")
+    ] = "1 s",
     json: Json = False,
 ) -> None:
-    """Find BACnet devices, list their objects, and add some to a site. It only reads."""
+    """Find BACnet devices, and list their objects.
+
+    It writes to no device. With --add-to, it adds the objects that you choose to a site file.
+    """
     from drivers.extras import require_extra
 
     require_extra("bacnet", "discover")

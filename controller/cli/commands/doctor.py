@@ -8,9 +8,10 @@ from controller.cli.output import print_json, print_text, say
 
 
 def doctor(site_file: SiteFile, json: Json = False) -> None:
-    """Check a site's devices against its file. It only reads, and exits with 1 on a fault.
+    """Check a site's devices against its site file.
 
-    While the site's daemon runs, the reads go through it.
+    It writes to no device, and exits with 1 if it finds a fault. While the site's daemon runs, the
+    reads go through it.
     """
     from controller.cli.readers import readers_for
     from controller.commissioning.doctor import examine

@@ -14,13 +14,19 @@ def export(
     database: LogFile,
     units: Units = None,
     last: Annotated[
-        str | None, typer.Option(metavar="TIME", help='Only the end of the log, as "24 h".')
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Print only this much of the end of the log, such as '24 h'."
+        ),
     ] = None,
     events: Annotated[
         bool, typer.Option("--events", help="Print the events instead of the readings.")
     ] = False,
 ) -> None:
-    """Print a log as CSV, a row a cycle. Works while the daemon runs."""
+    """Print a log as CSV, with one row for each cycle.
+
+    This is safe while the daemon runs.
+    """
     from config.display import Display
     from controller.store.export import export_events, export_readings
     from controller.store.reader import open_log

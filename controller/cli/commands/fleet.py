@@ -33,14 +33,22 @@ def fleet(
     url: Annotated[
         str,
         typer.Argument(
-            metavar="URL", envvar=DATABASE_VARIABLE, help="The database that `forward` fills."
+            metavar="URL",
+            envvar=DATABASE_VARIABLE,
+            help="The PostgreSQL database that `pumpd forward` fills, such as "
+            "postgresql://user@host/database.",
         ),
     ],
-    last: Annotated[str, typer.Option(metavar="TIME", help="The period of the figures.")] = "24 h",
+    last: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="The period that the energy and power figures cover."),
+    ] = "24 h",
     json: Json = False,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write one page.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the table to this HTML file.")
+    ] = None,
 ) -> None:
-    """Show how every forwarded site stands, with the worst first."""
+    """Show the state of every forwarded site, with the worst first."""
     database, span = central_database(url, "URL"), min(seconds(last, "--last"), _LONGEST)
     from controller.outputs.forwarding.fleet import read_fleet
 

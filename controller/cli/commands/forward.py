@@ -21,18 +21,32 @@ def forward(
     to: Annotated[
         str,
         typer.Option(
-            metavar="URL", envvar=DATABASE_VARIABLE, help="As postgresql://user@host/database."
+            metavar="URL",
+            envvar=DATABASE_VARIABLE,
+            help="The database to copy into, such as postgresql://user@host/database.",
         ),
     ],
     name: Annotated[
-        str | None, typer.Option(metavar="SITE", help="Its name there. Default: the site's own.")
+        str | None,
+        typer.Option(
+            metavar="SITE", help="The site's name in the database. Default: its name in the log."
+        ),
     ] = None,
-    once: Annotated[bool, typer.Option("--once", help="Stop when it has caught up.")] = False,
+    once: Annotated[
+        bool,
+        typer.Option("--once", help="Stop as soon as the database has caught up with the log."),
+    ] = False,
     every_row: Annotated[
-        bool, typer.Option("--every-row", help="Send each value, and not each minute's summary.")
+        bool,
+        typer.Option(
+            "--every-row", help="Send every logged value, instead of a summary of each minute."
+        ),
     ] = False,
 ) -> None:
-    """Copy a log into PostgreSQL, and keep it up to date. Give the password in PGPASSWORD."""
+    """Copy a log into PostgreSQL, and keep the copy up to date.
+
+    Give the database's password in the environment variable PGPASSWORD.
+    """
     import signal
     import sys
 

@@ -15,30 +15,65 @@ if TYPE_CHECKING:
 
     from config.site import Site
 
-Moment = Annotated[
-    str | None, typer.Option(metavar="WHEN", help='As "2026-07-14 22:00", in local time.')
-]
-
 
 def history(
-    source: Annotated[Path, typer.Argument(metavar="SITE", help="The site file, or a log.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="SITE", help="The site file, or the log's SQLite file.")
+    ],
     subject: Annotated[
-        str, typer.Argument(metavar="NAME", help="A pump, loop or device, or an alarm's code.")
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="List only the events of this pump, loop or device, or the alarms with this code.",
+        ),
     ] = "",
     last: Annotated[
-        str | None, typer.Option(metavar="TIME", help='Only this long before now, as "12 h".')
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="List only the events of this much time before now, such as '12 h'.",
+        ),
     ] = None,
-    since: Moment = None,
-    until: Moment = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="List only events from this time on, such as '2026-07-14 22:00', in the site's "
+            "time zone.",
+        ),
+    ] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="List only events up to this time, such as '2026-07-15 06:00', in the site's "
+            "time zone.",
+        ),
+    ] = None,
     priority: Annotated[
-        int | None, typer.Option(min=1, max=4, metavar="N", help="Only alarms this bad, or worse.")
+        int | None,
+        typer.Option(
+            min=1,
+            max=4,
+            metavar="N",
+            help="List only alarms of this priority or a more urgent one. 1 is the most urgent.",
+        ),
     ] = None,
     limit: Annotated[
-        int, typer.Option(min=1, max=10**9, metavar="N", help="The newest so many.")
+        int,
+        typer.Option(
+            min=1,
+            max=10**9,
+            metavar="N",
+            help="The most events to list. If there are more, the newest are listed.",
+        ),
     ] = 200,
     json: Json = False,
 ) -> None:
-    """List past alarms and orders from the log. The daemon need not be running."""
+    """List past alarms and orders from the log.
+
+    The daemon need not be running.
+    """
     import time
     from datetime import datetime
     from zoneinfo import ZoneInfo

@@ -16,85 +16,165 @@ _USUAL_ADDRESS = "127.0.0.1:5020"
 def init(
     context: typer.Context,
     path: Annotated[
-        Path, typer.Argument(metavar="SITE", help="The file to write, or its folder.")
+        Path,
+        typer.Argument(
+            metavar="SITE", help="The site file to write, or the folder to write site.toml in."
+        ),
     ] = Path("site.toml"),
     ask: Annotated[
         bool | None,
         typer.Option(
-            help="Ask for what no flag gives. Default: in a terminal, with no other flag."
+            help="Ask for each value that no option gives. Default: ask in a terminal, unless an "
+            "option gives a value."
         ),
     ] = None,
     found: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Start from what `scan --json` printed.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Take the bus and its devices from this file, saved from `pumpd scan --json`.",
+        ),
     ] = None,
     scan: Annotated[
-        bool, typer.Option("--scan", help="Scan the bus, and start from that.")
+        bool, typer.Option("--scan", help="Scan the bus first, and use the devices that answer.")
     ] = False,
     connect: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A serial port, or HOST:PORT.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="The bus's address: a serial port such as /dev/ttyUSB0, or HOST:PORT.",
+        ),
     ] = None,
     baud: Baud = None,
     parity: Parity = None,
     stop_bits: StopBits = None,
     rtu_over_tcp: RtuOverTcp = False,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The site's name.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="As Europe/Berlin.")] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="The site's time zone, such as Europe/Berlin."),
+    ] = None,
     mode: Annotated[
         str | None,
-        typer.Option("--mode", metavar="MODE", help="observe, or control. Default: observe."),
+        typer.Option(
+            "--mode",
+            metavar="MODE",
+            help="What pumpd may do: 'observe' only logs, and 'control' commands the drives. "
+            "Default: observe. For supervise mode, see docs/guides/supervise.md.",
+        ),
     ] = None,
     units: Annotated[
-        str | None, typer.Option(metavar="SYSTEM", help="si or ip, for the file and for display.")
+        str | None,
+        typer.Option(
+            metavar="SYSTEM",
+            help="The units for the file and for display: si, or ip for inch-pound.",
+        ),
     ] = None,
     arrangement: Annotated[
-        str | None, typer.Option(metavar="KIND", help="single, duty-standby, parallel or series.")
+        str | None,
+        typer.Option(
+            metavar="KIND",
+            help="How the pumps are arranged: single, duty-standby, parallel or series.",
+        ),
     ] = None,
     drive: Annotated[
-        str | None, typer.Option(metavar="PROFILE", help="The drives' make, or each one's.")
+        str | None,
+        typer.Option(
+            metavar="PROFILE",
+            help="The drives' profile, such as abb-ach580, or a list with one for each drive. "
+            "`pumpd profiles` lists the profiles.",
+        ),
     ] = None,
     drive_ids: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Their unit ids, as 1,2.")
+        str | None, typer.Option(metavar="LIST", help="The drives' Modbus unit ids, such as 1,2.")
     ] = None,
     meter: Annotated[
-        str | None, typer.Option(metavar="PROFILE", help="The power meters' make, or none.")
+        str | None,
+        typer.Option(
+            metavar="PROFILE", help="The power meters' profile, such as eastron-sdm630, or 'none'."
+        ),
     ] = None,
     meter_ids: Annotated[
-        str | None, typer.Option(metavar="LIST", help="One for each pump, or one for all.")
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="The power meters' unit ids: one for each pump, or one for all the pumps.",
+        ),
     ] = None,
     sensor_on: Annotated[
-        str | None, typer.Option(metavar="WHAT", help="drive, a module's profile, other or none.")
+        str | None,
+        typer.Option(
+            metavar="WHAT",
+            help="What the pressure sensor is wired to: 'drive', an input module's profile, "
+            "'other' for a module with no profile, or 'none'.",
+        ),
     ] = None,
     sensor_id: Annotated[
-        str | None, typer.Option(metavar="N", help="The module's unit id.")
+        str | None,
+        typer.Option(metavar="N", help="The unit id of the module that the sensor is wired to."),
     ] = None,
     sensor_input: Annotated[
         str | None,
-        typer.Option(metavar="INPUT", help="As ai1 or ch1; on another module, as 'input 0'."),
+        typer.Option(
+            metavar="INPUT",
+            help="The input that the sensor is wired to, such as ai1 or ch1. For a module with "
+            "no profile, give the register, such as 'input 0'.",
+        ),
     ] = None,
     sensor_scale: Annotated[
         str | None,
-        typer.Option(metavar="QUANTITY", help="One count of that register, as '0.001 mA'."),
+        typer.Option(
+            metavar="QUANTITY",
+            help="What one count of the sensor's register stands for, on a module with no "
+            "profile, such as '0.001 mA'.",
+        ),
     ] = None,
     sensor_range: Annotated[
-        str | None, typer.Option(metavar="RANGE", help="As '0 to 250 kPa'.")
+        str | None,
+        typer.Option(metavar="RANGE", help="The pressure sensor's range, such as '0 to 250 kPa'."),
     ] = None,
     curve: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The pump's curve, as CSV.")
+        str | None, typer.Option(metavar="FILE", help="A CSV file of the pump's curve.")
     ] = None,
-    rated_speed: Annotated[str | None, typer.Option(metavar="SPEED", help="As '1470 rpm'.")] = None,
-    rated_frequency: Annotated[str | None, typer.Option(metavar="HZ", help="As '50 Hz'.")] = None,
-    motor_rating: Annotated[str | None, typer.Option(metavar="POWER", help="As '22 kW'.")] = None,
+    rated_speed: Annotated[
+        str | None,
+        typer.Option(metavar="SPEED", help="The motor's rated speed, such as '1470 rpm'."),
+    ] = None,
+    rated_frequency: Annotated[
+        str | None, typer.Option(metavar="HZ", help="The motor's rated frequency, such as '50 Hz'.")
+    ] = None,
+    motor_rating: Annotated[
+        str | None, typer.Option(metavar="POWER", help="The motor's rated power, such as '22 kW'.")
+    ] = None,
     design_flow: Annotated[
-        str | None, typer.Option(metavar="FLOW", help="Of one pump, as '60 L/s'.")
+        str | None, typer.Option(metavar="FLOW", help="One pump's design flow, such as '60 L/s'.")
     ] = None,
-    design_head: Annotated[str | None, typer.Option(metavar="HEAD", help="As '24 m'.")] = None,
+    design_head: Annotated[
+        str | None, typer.Option(metavar="HEAD", help="The pump's design head, such as '24 m'.")
+    ] = None,
     design_efficiency: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="As '80 %'.")
+        str | None,
+        typer.Option(
+            metavar="SHARE", help="The pump's efficiency at its design point, such as '80 %'."
+        ),
     ] = None,
-    shutoff_head: Annotated[str | None, typer.Option(metavar="HEAD", help="At zero flow.")] = None,
-    setpoint: Annotated[str | None, typer.Option(metavar="PRESSURE", help="As '110 kPa'.")] = None,
+    shutoff_head: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HEAD", help="The pump's head at zero flow and rated speed, such as '29 m'."
+        ),
+    ] = None,
+    setpoint: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PRESSURE", help="The pressure to hold at the sensor, such as '110 kPa'."
+        ),
+    ] = None,
 ) -> None:
-    """Write a site file, from your answers or from flags. What is not given is marked EDIT."""
+    """Write a new site file, from your answers or from options.
+
+    A value that you do not give gets a stand-in, which is marked EDIT in the file.
+    """
     from controller.cli.bus_flags import bus_at
     from controller.cli.scanning import read_found, scan_bus
     from controller.commissioning.answers import Answers

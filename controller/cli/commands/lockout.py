@@ -15,12 +15,22 @@ if TYPE_CHECKING:
 def lockout(
     site_file: SiteFile,
     pump: Annotated[
-        str | None, typer.Argument(metavar="PUMP", help="Without one, list the lockouts.")
+        str | None,
+        typer.Argument(
+            metavar="PUMP",
+            help="The pump to lock out or release. Leave it out to list the lockouts.",
+        ),
     ] = None,
-    release: Annotated[bool, typer.Option("--release", help="Let the pump run again.")] = False,
+    release: Annotated[
+        bool, typer.Option("--release", help="End the lockout, so that the pump may run again.")
+    ] = False,
     reason: Reason = "",
 ) -> None:
-    """Stop a pump, and keep it off across restarts. This is no electrical isolation."""
+    """Stop a pump, and keep it off until you release it.
+
+    The lockout lasts across restarts of the daemon. It is not electrical isolation: isolate the
+    motor before any work on it.
+    """
     from controller.cli.daemon_link import DaemonLink
 
     if pump is None and release:

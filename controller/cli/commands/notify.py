@@ -7,7 +7,11 @@ from controller.cli.arguments import SiteFile
 
 
 def notify(site_file: SiteFile) -> None:
-    """Send a test message to each address, and one ping. Exits with 1 if any fails."""
+    """Send a test message to each of the site's alarm addresses.
+
+    It also sends one ping, if the site has a ping address. It exits with 1 if anything cannot be
+    sent.
+    """
     from concurrent.futures import ThreadPoolExecutor
 
     from controller.outputs.notify.addresses import addresses_of, ping_of

@@ -25,34 +25,44 @@ def options(
     site_file: SiteFile,
     sources: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="SOURCE", help="A log or trend files, to take the flows from."),
+        typer.Argument(
+            metavar="SOURCE",
+            help="A pumpd log or trend files, from which to take the year's flows.",
+        ),
     ] = None,
     bins: Annotated[
         list[str] | None,
         typer.Option(
-            "--bin", metavar="FLOW=TIME", help='Part of a year: "50 %=2000 h". Repeatable.'
+            "--bin",
+            metavar="FLOW=TIME",
+            help="A flow and its hours in a year, such as '50 %=2000 h'. Repeat it for each flow.",
         ),
     ] = None,
     price: Price = None,
     cost: Annotated[
         list[str] | None,
-        typer.Option(metavar="OPTION=SUM", help="What an option costs: reset=7000. Repeatable."),
+        typer.Option(
+            metavar="OPTION=SUM",
+            help="What an option costs to install, such as reset=7000. Repeatable.",
+        ),
     ] = None,
     baseline: Annotated[
         str | None,
         typer.Option(
-            metavar="OPTION", help="How it runs today. Default: as SOURCE shows, or throttled."
+            metavar="OPTION",
+            help="The option that the loop runs by today, which savings are measured against. "
+            "Default: the one that SOURCE shows, or else throttled.",
         ),
     ] = None,
     loop: LoopName = None,
     json: Json = False,
-    time: flags.Column = None,
-    flow: flags.Column = None,
-    speed: flags.OptionalColumn = None,
-    power: flags.OptionalColumn = None,
-    flow_unit: flags.Unit = None,
-    speed_unit: flags.Unit = None,
-    power_unit: flags.Unit = None,
+    time: flags.Time = None,
+    flow: Annotated[str | None, flags.column_option("the flow", optional=False)] = None,
+    speed: flags.Speed = None,
+    power: Annotated[str | None, flags.column_option("the pumps' power")] = None,
+    flow_unit: flags.FlowUnit = None,
+    speed_unit: flags.SpeedUnit = None,
+    power_unit: flags.PowerUnit = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
     timezone: flags.Timezone = None,
@@ -60,7 +70,10 @@ def options(
     where: flags.Where = None,
     run: flags.Runs = None,
 ) -> None:
-    """Weigh ways to run a loop: a year's energy, cost and payback."""
+    """Compare ways to run a loop by yearly energy, cost and payback.
+
+    The year's flows come from SOURCE, from --bin, or from options.load in the site file.
+    """
     from controller.hydraulics.models import LoopModel
     from controller.hydraulics.options import compare_options
     from controller.verify.load_profile import from_bins, from_observations

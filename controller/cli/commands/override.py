@@ -12,13 +12,25 @@ from controller.cli.output import say
 def override(
     site_file: SiteFile,
     loop: LoopArgument,
-    setpoint: Annotated[str, typer.Option(metavar="VALUE", help='Such as "90 kPa".')] = "",
-    speed: Annotated[str, typer.Option(metavar="N", help='Such as "80 %" or "40 Hz".')] = "",
-    duration: Annotated[str, typer.Option(metavar="TIME", help="Up to 24 h.")] = "1 h",
-    end: Annotated[bool, typer.Option("--end", help="Return to automatic control.")] = False,
+    setpoint: Annotated[
+        str, typer.Option(metavar="VALUE", help="The setpoint to hold, such as '90 kPa'.")
+    ] = "",
+    speed: Annotated[
+        str, typer.Option(metavar="N", help="The speed to run at, such as '80 %' or '40 Hz'.")
+    ] = "",
+    duration: Annotated[
+        str, typer.Option(metavar="TIME", help="How long the override lasts, up to 24 h.")
+    ] = "1 h",
+    end: Annotated[
+        bool, typer.Option("--end", help="End the override, and return to automatic control.")
+    ] = False,
     reason: Reason = "",
 ) -> None:
-    """Set a loop's setpoint or speed for a time. The floor and the protections still hold."""
+    """Override a loop's setpoint or speed for a limited time.
+
+    The floor (the loop's minimum speed) and the protections still apply. Give one of --setpoint,
+    --speed and --end.
+    """
     from controller.cli.daemon_link import DaemonLink
 
     if sum(map(bool, (setpoint, speed, end))) != 1:

@@ -19,43 +19,63 @@ if TYPE_CHECKING:
 _USUAL_FLOWS = ["100 %", "75 %", "50 %", "25 %"]
 
 
-def _known(metavar: str, sample: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"In place of SITE, at a known point: {sample}.")
+def _known(metavar: str, what: str, example: str) -> Any:
+    text = f"The {what} at the known point, such as '{example}'."
+    return typer.Option(metavar=metavar, help=text)
 
 
 def predict(
     site_file: Annotated[
         Path | None,
-        typer.Argument(metavar="SITE", help="The site file. Without it, give a known point."),
+        typer.Argument(
+            metavar="SITE", help="The site file. Leave it out to work from a known point."
+        ),
     ] = None,
     flow: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="Q", help='A flow, or a share of design: "650 gpm", "50 %". Repeatable.'
+            metavar="Q",
+            help="A flow to predict for, such as '650 gpm', or '50 %' of the design or known "
+            "flow. Repeatable.",
         ),
     ] = None,
     speed: Annotated[
         list[str] | None,
-        typer.Option(metavar="N", help="A speed in %, rpm, rev/s or Hz. Repeatable."),
+        typer.Option(
+            metavar="N",
+            help="A speed to predict for, in %, rpm, rev/s or Hz, such as '80 %'. Repeatable.",
+        ),
     ] = None,
     impeller: Annotated[
         str | None,
-        typer.Option(metavar="SIZE", help='A trimmed diameter, as "90 %" of the full one.'),
+        typer.Option(
+            metavar="SIZE",
+            help="A trimmed impeller's diameter, such as '90 %' of the full one. With "
+            "--known-impeller it may be a length, such as '230 mm'.",
+        ),
     ] = None,
-    known_flow: Annotated[str | None, _known("Q", '"1000 gpm"')] = None,
-    known_head: Annotated[str | None, _known("H", '"100 ft"')] = None,
-    known_power: Annotated[str | None, _known("P", '"50 hp"')] = None,
-    known_speed: Annotated[str | None, _known("N", '"1800 rpm"')] = None,
-    known_impeller: Annotated[str | None, _known("SIZE", '"250 mm"')] = None,
+    known_flow: Annotated[str | None, _known("Q", "flow", "1000 gpm")] = None,
+    known_head: Annotated[str | None, _known("H", "head", "100 ft")] = None,
+    known_power: Annotated[str | None, _known("P", "shaft power", "50 hp")] = None,
+    known_speed: Annotated[str | None, _known("N", "speed", "1800 rpm")] = None,
+    known_impeller: Annotated[str | None, _known("SIZE", "impeller's diameter", "250 mm")] = None,
     exponent: Exponent = None,
     loop: LoopName = None,
     units: Units = None,
     html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a chart of the curves and points.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also write a chart of the curves and the points to this HTML file.",
+        ),
     ] = None,
     json: Json = False,
 ) -> None:
-    """Predict a pump's power at given flows or speeds."""
+    """Predict a pump's power at given flows or speeds.
+
+    Name a site file to predict for its loop. Or give one known operating point with the --known
+    options, and pumpd scales it by the affinity laws.
+    """
     given = {
         "flow": known_flow,
         "head": known_head,

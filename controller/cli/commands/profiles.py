@@ -10,11 +10,24 @@ from controller.cli.output import print_table
 
 def profiles(
     name: Annotated[
-        str | None, typer.Argument(metavar="PROFILE", help="Show its registers and settings.")
+        str | None,
+        typer.Argument(
+            metavar="PROFILE",
+            help="The profile whose registers and settings to show. Leave it out to list the "
+            "profiles.",
+        ),
     ] = None,
-    markdown: Annotated[bool, typer.Option("--markdown", help="Show all of them.")] = False,
+    markdown: Annotated[
+        bool,
+        typer.Option(
+            "--markdown", help="Print every profile's registers and settings, as Markdown."
+        ),
+    ] = False,
     toml: Annotated[
-        bool, typer.Option("--toml", help="Print its file, to start your own from.")
+        bool,
+        typer.Option(
+            "--toml", help="Print the profile's TOML file, as a start for a profile of your own."
+        ),
     ] = False,
 ) -> None:
     """List the built-in device profiles, or show one."""

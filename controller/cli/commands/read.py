@@ -23,27 +23,43 @@ def read(
     target: Annotated[
         str,
         typer.Argument(
-            metavar="SITE", help="A site file; with --address also a port or HOST:PORT."
+            metavar="SITE",
+            help="The site file. With --address, it may be a serial port or HOST:PORT instead.",
         ),
     ],
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME", help="Devices or points. Default: all."),
+        typer.Argument(metavar="NAME", help="The devices or points to read. Default: all of them."),
     ] = None,
-    watch: Annotated[bool, typer.Option("--watch", help="Repeat each cycle until Ctrl-C.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Read the points again each cycle, until Ctrl-C.")
+    ] = False,
     address: Annotated[
         str | None,
-        typer.Option(metavar="N", help="Show raw registers from here. It counts from 0."),
+        typer.Option(
+            metavar="N",
+            help="Show raw registers, starting at this address. Addresses count from 0: a "
+            "manual's 40001 is holding register 0.",
+        ),
     ] = None,
     count: Annotated[
-        int | None, typer.Option(min=1, max=125, metavar="N", help="How many. Default: 2.")
+        int | None,
+        typer.Option(
+            min=1, max=125, metavar="N", help="How many raw registers to read. Default: 2."
+        ),
     ] = None,
     table: Annotated[
         Literal["holding", "input", "coil", "discrete"] | None,
-        typer.Option(help="Of raw registers. Default: holding."),
+        typer.Option(help="The Modbus table to read raw registers from. Default: holding."),
     ] = None,
     unit_id: Annotated[
-        int | None, typer.Option(min=0, max=255, metavar="N", help="In place of a device's name.")
+        int | None,
+        typer.Option(
+            min=0,
+            max=255,
+            metavar="N",
+            help="The unit id to read raw registers from, if you name no device.",
+        ),
     ] = None,
     bus: flags.BusName = None,
     baud: flags.Baud = None,
@@ -54,8 +70,9 @@ def read(
     units: Units = None,
     json: Json = False,
 ) -> None:
-    """Show a site's points, or raw registers in each decoding. It only reads.
+    """Show the present values of a site's points, or raw registers.
 
+    It writes to no device. With --address, it shows raw registers and each way to decode them.
     While the site's daemon runs, the reads go through it.
     """
     from config.display import Display

@@ -14,10 +14,18 @@ _LONGEST = 366 * 86400
 
 def rehearse(
     site_file: SiteFile,
-    duration: Annotated[str, typer.Option(metavar="TIME", help="Of plant time.")] = "1 d",
-    out: Annotated[Path, typer.Option(metavar="LOG", help="A new log.")] = Path("rehearsal.sqlite"),
+    duration: Annotated[
+        str, typer.Option(metavar="TIME", help="How much time to simulate, such as '7 d'.")
+    ] = "1 d",
+    out: Annotated[
+        Path, typer.Option(metavar="LOG", help="The log to write. It must not exist yet.")
+    ] = Path("rehearsal.sqlite"),
 ) -> None:
-    """Simulate days of a site in seconds. They begin today, or with its campaign."""
+    """Run a site on a simulated plant, much faster than real time.
+
+    No real device is contacted. The simulated days begin today, or on the first day of the site's
+    campaign if it has one.
+    """
     import asyncio
     from dataclasses import replace
     from datetime import datetime, time

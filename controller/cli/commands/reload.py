@@ -5,7 +5,10 @@ from controller.cli.output import say
 
 
 def reload(site_file: SiteFile) -> None:
-    """Make the running daemon take the changed site file, with no stop and no bump."""
+    """Make the running daemon use the edited site file.
+
+    The pumps do not stop, and their speeds do not jump.
+    """
     from controller.cli.daemon_link import DaemonLink
     from drivers.catalogue import load_site
 

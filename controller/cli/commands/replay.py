@@ -14,14 +14,25 @@ _SHOWN = 20
 
 
 def replay(
-    database: Annotated[Path, typer.Argument(metavar="LOG", help="The log's SQLite file.")],
+    database: Annotated[
+        Path, typer.Argument(metavar="LOG", help="The log's SQLite file, such as pumpd.sqlite.")
+    ],
     site_file: Annotated[
-        Path | None, typer.Option("--site", metavar="SITE", help="In place of each run's own.")
+        Path | None,
+        typer.Option(
+            "--site",
+            metavar="SITE",
+            help="Replay with this site file, to try other settings. Default: the site that each "
+            "run was logged with.",
+        ),
     ] = None,
     run: Runs = None,
     json: Json = False,
 ) -> None:
-    """Run a log through the control code again. It shows where the commands differ."""
+    """Run a log's readings through the control code again.
+
+    It shows where the commands differ from the logged ones.
+    """
     from config.display import iso_time
     from config.units import Kind
     from controller.field import replay as replayer

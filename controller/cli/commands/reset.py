@@ -10,10 +10,14 @@ from controller.cli.output import say
 
 def reset(
     site_file: SiteFile,
-    pump: Annotated[str, typer.Argument(metavar="PUMP", help="The pump's name.")],
+    pump: Annotated[str, typer.Argument(metavar="PUMP", help="The pump's name in the site file.")],
     reason: Reason = "",
 ) -> None:
-    """Reset a pump's trip, or whatever else pumpd holds against it. The pump may then start."""
+    """Reset a pump that has tripped or failed, so that it may start.
+
+    This resets the drive's trip, and clears a protection's stop or a failure that pumpd has
+    recorded. It does not end a lockout: use `pumpd lockout --release` for that.
+    """
     from controller.cli.daemon_link import DaemonLink
 
     link, cleared = DaemonLink(site_file), False

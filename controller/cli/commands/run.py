@@ -13,14 +13,24 @@ def run(
     site_file: SiteFile,
     duration: Duration = None,
     label: Annotated[
-        str, typer.Option(metavar="NAME", help="A name for this run, kept in the log.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="A name for this run in the log, by which `pumpd compare` can pick it.",
+        ),
     ] = "",
     simulated: Simulated = False,
     bench: Annotated[
-        bool, typer.Option("--bench", help="Command the real drives, and simulate the water.")
+        bool,
+        typer.Option(
+            "--bench", help="Run a bench test: command the real drives, and simulate the water."
+        ),
     ] = False,
 ) -> None:
-    """Run the daemon. Ctrl-C or SIGTERM ends it cleanly."""
+    """Run the daemon for a site.
+
+    Ctrl-C or SIGTERM ends it cleanly.
+    """
     for number in (signal.SIGINT, signal.SIGTERM):  # Until the daemon is up, nothing needs undoing.
         signal.signal(number, lambda *_: sys.exit(0))
 

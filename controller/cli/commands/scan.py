@@ -19,11 +19,15 @@ _LAST_UNIT = 247
 
 def scan(
     target: Annotated[
-        str, typer.Argument(metavar="BUS", help="A serial port, HOST:PORT, or a site file.")
+        str,
+        typer.Argument(
+            metavar="BUS", help="The bus to scan: a serial port, HOST:PORT, or a site file."
+        ),
     ],
     bus: flags.BusName = None,
     unit_ids: Annotated[
-        str, typer.Option("--unit-ids", metavar="LIST", help='Those to try, as "1-10,20".')
+        str,
+        typer.Option("--unit-ids", metavar="LIST", help="The unit ids to try, such as '1-10,20'."),
     ] = f"1-{_LAST_UNIT}",
     baud: flags.Baud = None,
     parity: flags.Parity = None,
@@ -31,13 +35,17 @@ def scan(
     rtu_over_tcp: flags.RtuOverTcp = False,
     timeout: flags.Timeout = None,
     every_setting: Annotated[
-        bool, typer.Option("--every-setting", help="Go on to other line settings after one works.")
+        bool,
+        typer.Option(
+            "--every-setting",
+            help="Try the other usual line settings too, even after units have answered at one.",
+        ),
     ] = False,
     json: Json = False,
 ) -> None:
-    """Find the units on one bus, and its line settings. It only reads.
+    """Find the Modbus units on one bus, and its line settings.
 
-    An RS-485 line may have one master, so disconnect any other first.
+    It writes to no device. An RS-485 line may have only one master, so disconnect any other first.
     """
     from controller.cli.scanning import as_json, scan_bus
 

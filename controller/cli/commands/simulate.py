@@ -12,16 +12,26 @@ def simulate(
     site_file: SiteFile,
     duration: Duration = None,
     bind: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Listen here instead of on loopback.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="The IP address to listen on. Default: loopback, which only this computer can "
+            "reach.",
+        ),
     ] = None,
     real_ports: Annotated[
         bool,
         typer.Option(
-            "--real-ports", help="Answer on the site's serial ports instead of linking ptys there."
+            "--real-ports",
+            help="Answer on the site's real serial ports, instead of creating virtual ports "
+            "(ptys) at their paths.",
         ),
     ] = False,
 ) -> None:
-    """Serve a site's devices over Modbus. A simulated plant is behind them."""
+    """Serve a site's devices over Modbus, from a simulated plant.
+
+    To run the daemon against them, use `pumpd run --simulated`.
+    """
     import asyncio
 
     from config.errors import InputError

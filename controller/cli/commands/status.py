@@ -32,7 +32,10 @@ _OF_PUMPS = {
 
 
 def status(site_file: SiteFile, json: Json = False) -> None:
-    """Show how the running daemon's plant stands. Exits with 1 if it is not running, or hangs."""
+    """Show the running daemon's loops, pumps and alarms.
+
+    It exits with 1 if the daemon is not running, or has hung.
+    """
     from controller.cli.daemon_link import DaemonLink
 
     link = DaemonLink(site_file)

@@ -14,11 +14,19 @@ def support(
     site_file: SiteFile,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A new .zip file. Default: a dated one, here."),
+        typer.Option(
+            metavar="FILE", help="The new .zip file to write. Default: a dated one in this folder."
+        ),
     ] = None,
-    last: Annotated[str, typer.Option(metavar="TIME", help="How much of the log's rows.")] = "1 h",
+    last: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="How much of the end of the log's readings to include."),
+    ] = "1 h",
 ) -> None:
-    """Write one archive for whoever helps you from afar. It holds no secret."""
+    """Write a zip file to send to whoever supports the site.
+
+    It holds no secret, but it does show the site's names, network addresses and operators.
+    """
     import json
     from datetime import UTC, datetime
 

@@ -5,7 +5,10 @@ from controller.cli.output import say
 
 
 def swap(site_file: SiteFile, loop: LoopArgument, reason: Reason = "") -> None:
-    """Hand a loop's running pump over to a standby. That one is proved first."""
+    """Change a loop over from its running pump to a standby.
+
+    The standby must prove that it runs before the other pump stops.
+    """
     from controller.cli.daemon_link import DaemonLink
 
     link = DaemonLink(site_file)

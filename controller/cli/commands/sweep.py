@@ -17,31 +17,53 @@ _WORST_INSTRUMENT = 0.2
 
 
 def _error_flag(what: str, usual: str) -> Any:
-    return typer.Option(metavar="SHARE", help=f"How far {what} may be out. Default: {usual}.")
+    text = f"The accuracy of the {what} readings. Default: {usual}."
+    return typer.Option(metavar="SHARE", help=text)
 
 
 def sweep(
     site_file: SiteFile,
     log: Annotated[
-        Path | None, typer.Option("--log", metavar="LOG", help="Fit this log, and move no pump.")
+        Path | None,
+        typer.Option(
+            "--log",
+            metavar="LOG",
+            help="Take the measurements from this log, instead of running the test.",
+        ),
     ] = None,
     loop: LoopName = None,
-    steps: Annotated[int, typer.Option(min=3, max=20, metavar="N", help="How many speeds.")] = 6,
-    lowest: Annotated[str | None, typer.Option(metavar="SPEED", help="Default: the floor.")] = None,
+    steps: Annotated[
+        int, typer.Option(min=3, max=20, metavar="N", help="How many speeds to measure at.")
+    ] = 6,
+    lowest: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEED",
+            help="The lowest speed to test, such as '60 %'. Default: the loop's floor.",
+        ),
+    ] = None,
     highest: Annotated[
-        str | None, typer.Option(metavar="SPEED", help="Default: max_speed.")
+        str | None,
+        typer.Option(
+            metavar="SPEED",
+            help="The highest speed to test, such as '95 %'. Default: the pump's max_speed.",
+        ),
     ] = None,
     max_pressure: field_test.MaxPressure = None,
-    flow_error: Annotated[str | None, _error_flag("the flow", "3 %")] = None,
-    pressure_error: Annotated[str | None, _error_flag("a pressure or head", "1 %")] = None,
-    speed_error: Annotated[str | None, _error_flag("the speed", "0.5 %")] = None,
-    power_error: Annotated[str | None, _error_flag("the power", "2 %, or a drive's 5 %")] = None,
+    flow_error: Annotated[str | None, _error_flag("flow", "3 %")] = None,
+    pressure_error: Annotated[str | None, _error_flag("pressure and head", "1 %")] = None,
+    speed_error: Annotated[str | None, _error_flag("speed", "0.5 %")] = None,
+    power_error: Annotated[str | None, _error_flag("power", "2 %, or 5 % from a drive")] = None,
     yes: field_test.Yes = False,
     rehearse: field_test.Rehearse = False,
     simulated: Simulated = False,
     json: Json = False,
 ) -> None:
-    """Measure a pump and its system against the site file. Stop the daemon first."""
+    """Measure a pump and its system at several speeds.
+
+    It compares the results with the site file. The test moves a real pump, so stop the daemon
+    first. With --log or --rehearse, no pump moves.
+    """
     from config.display import duration
     from config.site import pick_loop
     from config.units import SPEED_KINDS

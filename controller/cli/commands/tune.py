@@ -19,14 +19,22 @@ _LONGEST_CYCLE = 5.0
 def tune(
     site_file: SiteFile,
     loop: LoopName = None,
-    step: Annotated[str, typer.Option(metavar="SHARE", help="Of rated speed: 2 to 10 %.")] = "6 %",
+    step: Annotated[
+        str,
+        typer.Option(
+            metavar="SHARE", help="The size of the speed step, from 2 to 10 % of rated speed."
+        ),
+    ] = "6 %",
     max_pressure: field_test.MaxPressure = None,
     yes: field_test.Yes = False,
     rehearse: field_test.Rehearse = False,
     simulated: Simulated = False,
     json: Json = False,
 ) -> None:
-    """Find a loop's gains by a small step test. Stop the daemon first."""
+    """Find a loop's PID gains by a small step test.
+
+    The test moves a real pump, so stop the daemon first. With --rehearse, no pump moves.
+    """
     from config.display import Display, duration, figure
     from config.site import pick_loop
     from controller.cli.rehearsal import with_setting
