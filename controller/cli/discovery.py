@@ -79,7 +79,9 @@ def run(
     for note in choice.notes:
         say(f"Warning: {note}")
     if (wishes.valves and not choice.loads) or (site and not (choice.points or choice.loads)):
-        raise RunError("no object fits, so nothing was added. Leave the patterns out to see all.")
+        raise RunError(
+            "no object matches, so nothing was added. Leave the patterns out to see all."
+        )
     if site and bus.bacnet:
         _add(site, SiteEditor(site, bus.bacnet), choice, wishes, loop)
 

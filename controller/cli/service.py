@@ -50,12 +50,14 @@ def messages_to_stderr() -> Iterator[None]:
 
 
 def status(site: Site, row: Row) -> str:
-    """One line on how the plant stands."""
+    """Return one line with each loop's readings, and each pump's speed and power."""
 
-    def shown(name: str, kind: Kind) -> str:
-        cell = row.get(Channel(name, kind))
+    def shown(owner: str, channel: str, kind: Kind, form: str = "{}") -> str:
+        cell = row.get(Channel(f"{owner}.{channel}", kind))
         value = cell.value if isinstance(cell, Reading) else None
-        return "--" if value is None else site.display(value, kind)
+        if value is None:
+            return f"{channel.replace('_', ' ')} unknown"
+        return form.format(site.display(value, kind))
 
     def held(name: str, loop: Loop) -> str:
         if loop.temperature_setpoint:
@@ -64,20 +66,20 @@ def status(site: Site, row: Row) -> str:
             channel, kind, wanted = "pressure", Kind.PRESSURE, "setpoint"
         else:
             return ""
-        return f"{shown(f'{name}.{channel}', kind)} (set {shown(f'{name}.{wanted}', kind)}), "
+        return f"{shown(name, channel, kind)} ({shown(name, wanted, kind, 'set {}')}), "
 
     def flow(name: str, loop: Loop) -> str:
         if site.estimates_flow(loop):
-            return f"about {shown(f'{name}.flow_estimate', Kind.FLOW)}"
-        return shown(f"{name}.flow", Kind.FLOW)
+            return shown(name, "flow_estimate", Kind.FLOW, "about {}")
+        return shown(name, "flow", Kind.FLOW)
 
     loops = [f"{name} {held(name, loop)}{flow(name, loop)}" for name, loop in site.loops.items()]
     meters = [site.power_point(pump) for pump in site.pumps.values()]
     pumps = []
     for at, (name, meter) in enumerate(zip(site.pumps, meters, strict=True)):
-        power = f", {shown(f'{name}.power', Kind.POWER)}{' in all' * (meters.count(meter) > 1)}"
+        power = shown(name, "power", Kind.POWER, "{} in all" if meters.count(meter) > 1 else "{}")
         last = meter and meter not in meters[at + 1 :]
-        pumps.append(f"{name} {shown(f'{name}.speed', Kind.RATIO)}{power if last else ''}")
+        pumps.append(f"{name} {shown(name, 'speed', Kind.RATIO)}{f', {power}' if last else ''}")
     return "; ".join(loops + pumps)
 
 

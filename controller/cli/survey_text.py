@@ -81,7 +81,7 @@ def print_survey(
         ):
             rows.append(
                 [
-                    f"{pump}'s {what}, of catalogue",
+                    f"{pump}'s {what}, as % of catalogue",
                     measured(estimates.get(pump), Kind.RATIO),
                     show(share, Kind.RATIO),
                 ]
@@ -109,7 +109,8 @@ def _notes(site: Site, loop: Loop, found: Survey) -> list[str]:
         f"head, {percent(allowed.speed)} in speed and {percent(allowed.power)} in power, for zeros "
         f"that are {percent(ZERO)} of span out, for a sweep's lags of up to {LONGEST_LAG:g} s, and "
         f"for friction that goes with flow to a power of {EXPONENTS[0]:g} to {EXPONENTS[1]:g}. "
-        "--flow-error and its like take your instruments' own.",
+        "To use your own instruments' accuracy, give --flow-error, --pressure-error, "
+        "--speed-error or --power-error.",
         "The ranges leave out the catalogue's error of 3 to 7 %, so a share below 100 % need not "
         "be wear.",
     ]

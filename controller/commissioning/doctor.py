@@ -67,7 +67,8 @@ def _requests_a_cycle(site: Site, node: Node) -> int:
 def _overloaded(site: Site, bus: str, busy_for: float) -> Finding:
     message = (
         f"one cycle's requests take about {duration(round(busy_for, 1))}, which is longer than the "
-        f'cycle. Set cycle = "{math.ceil(1.25 * busy_for)} s", or give slow points an every.'
+        f'cycle. Set cycle = "{math.ceil(1.25 * busy_for)} s", or read slow-changing points less '
+        'often, with every = "10 s".'
     )
     stale = site.controls and busy_for > stale_after(site.settings.cycle)
     return Finding("fault" if stale else "warning", bus, "overloaded", message)
@@ -128,7 +129,9 @@ async def _settings(site: Site, node: Node, check: PointCheck) -> AsyncIterator[
             unread.append(setting.parameter)
         elif value not in setting.allowed:
             sure = setting.confidence != "recalled"
-            doubt = "" if sure else " This register is only recalled, so look at the keypad."
+            doubt = (
+                "" if sure else " This register's address is unconfirmed, so check at the keypad."
+            )
             wanted = " or ".join(f"{number:g}" for number in setting.allowed)
             message = f"{setting.parameter} is {value:g}, and must be {wanted}: {setting.value}."
             grave = sure and site.controls and node.drive

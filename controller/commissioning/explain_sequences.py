@@ -20,7 +20,7 @@ def sequence_lines(site: Site, loop: Loop) -> Lines:
     show, lines = site.display, []
     for sensor in loop.sensors:
         wanted = show(loop.setpoints[sensor.point], Kind.PRESSURE)
-        lines.append(("Or", f"{wanted} at {sensor.point}, whichever is needier"))
+        lines.append(("Or", f"{wanted} at {sensor.point}, whichever sensor needs more speed"))
     if local := loop.local:
         lines.append(("Through", f"{local.point}, up to {show(local.max, Kind.PRESSURE)}"))
     if (curve := loop.control_curve) and loop.setpoint:
@@ -86,10 +86,11 @@ def _rule(site: Site, reset: Reset) -> str:
     )
     if reset.rule == "track":
         return f"keeps the neediest valve {100 * reset.target:g} % open, down to {low}."
+    ignored = f" after the first {reset.ignore}" * bool(reset.ignore)
     return (
         f"trim and respond ({reset.rule}) down to {low}. After {duration(reset.delay)}, every "
-        f"{duration(reset.interval)}: down {trim}, or up {respond} for each request beyond "
-        f"{reset.ignore}, by {cap} at most."
+        f"{duration(reset.interval)}: lower the setpoint by {trim}, or raise it by {respond} for "
+        f"each request from the loads{ignored}, by {cap} at most."
         + " Idle in observe mode."
         * (site.settings.mode == "observe")
     )

@@ -53,7 +53,8 @@ def sections(site: Site) -> list[Section]:
     general = [("Mode", mode), ("Cycle", duration(settings.cycle)), ("Log", str(site.database))]
     if site.web.listen:
         general.append(("Page", f"http://{site.web.listen}/"))
-    general.append(("Commands", "need the secret" if site.web.source else "off: no secret"))
+    commands = "are off until [web] has a secret_file or secret_env"
+    general.append(("Commands", "need the site's secret" if site.web.source else commands))
     if server := site.modbus_server:
         general.append(
             ("Modbus server", f"{server.listen}; takes {', '.join(server.writable) or 'no writes'}")
@@ -125,7 +126,9 @@ def warnings(site: Site) -> list[str]:
     if site.mqtt and site.mqtt.password and not site.mqtt.tls:
         found.append("mqtt: the password crosses the network as plain text. Add tls = true.")
     if not site.devices:
-        found.append("the site has no devices, so `pumpd run` refuses it. It serves for `predict`.")
+        found.append(
+            "the site has no devices, so `pumpd run` refuses it. `pumpd predict` can still use it."
+        )
     for name, bus in site.buses.items():
         nodes = site.devices_on(name)
         sizes = [r.count for node in nodes for r in plan(node) if not r.every and bus.serial]
@@ -133,7 +136,8 @@ def warnings(site: Site) -> list[str]:
         if wire_time > 0.6 * site.settings.cycle:
             found.append(
                 f"bus.{name}: its reads take {duration(wire_time)} on the wire, which is most of a "
-                "cycle. Raise the baud rate or site.cycle, or give slow points an every."
+                "cycle. Raise the baud rate or site.cycle, or read slow-changing points less "
+                'often, with every = "10 s".'
             )
     return found
 
@@ -171,7 +175,7 @@ def as_json(site: Site) -> dict[str, Any]:
 
 
 def _controllable(site: Site, loop: Loop) -> bool:
-    """One reads what control would do before turning it on."""
+    """Return whether pumpd controls the loop, or could: a user reads this before enabling it."""
     switched = all(site.pumps[name].device for name in loop.pumps)
     ready = switched and (loop.controlled or loop.fixed_speed) and not site.supervises
     return site.controls or bool(ready)
@@ -272,7 +276,8 @@ def _failure_lines(site: Site, loop: Loop) -> list[tuple[str, str]]:
         ("Meter lost", "Log kW as bad. Control goes on."),
         (
             "Pump stopped",
-            f"Rest {duration(first.min_off)}; start at most {first.starts_per_hour} times an hour.",
+            f"Keep it off for at least {duration(first.min_off)}. Start it at most "
+            f"{first.starts_per_hour} times an hour.",
         ),
         (
             "Log failed",
@@ -282,12 +287,21 @@ def _failure_lines(site: Site, loop: Loop) -> list[tuple[str, str]]:
         ("PC or bus dead", silence),
     ]
     if loop.reset:
-        lines.insert(1, ("Valves lost", "Stop trimming. With all lost, rise to the maximum."))
+        lines.insert(
+            1,
+            (
+                "Valves lost",
+                "Stop lowering the setpoint. If all are lost, raise it to its maximum.",
+            ),
+        )
     if all(site.pumps[name].starter for name in loop.pumps):
         lines = [line for line in lines if not line[0].startswith(("Drive", "On exit"))]
         lines.append(("Starter failed", f"Raise an alarm.{standby}"))
         lines.append(
-            ("On exit", "Stop the pumps." if loop.on_exit == "stop" else "Leave the pumps.")
+            (
+                "On exit",
+                "Stop the pumps." if loop.on_exit == "stop" else "Leave the pumps as they are.",
+            )
         )
     return lines if loop.controlled else lines[1:]
 
@@ -311,7 +325,10 @@ def _doubts(site: Site, loop: Loop) -> list[str]:
         found.append(f"the design floor over-pressurises at low load{instead}. {remedy}")
     drives = [site.devices[d] for name in loop.pumps if (d := site.pumps[name].drive)]
     for name in (name for name in loop.pumps if (s := site.pumps[name].starter) and not s.proof):
-        found.append(f"{name} has no proof, so only its relay is known to be on. Add one.")
+        found.append(
+            f"{name} has no proof of running, so only its relay is known to be on. "
+            "Add a proof point to its starter."
+        )
     if site.controls and drives and loop.on_exit != "stop":
         found.append(
             "on_exit leaves the pump running only if the drive's own watchdog allows it. "

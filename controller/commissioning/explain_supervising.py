@@ -50,7 +50,11 @@ def way_back_lines(site: Site, loop: Loop) -> Lines:
         own = f"relinquish priority {loop.supervise.priority}, or {own} if there is no array"
     lines = [
         ("Sensor lost", f"After {duration(loop.on_sensor_loss.hold)}, {own}. Stop the heartbeat."),
-        ("Valves lost", "Stop trimming. With most lost, or a critical one, do as for the sensor."),
+        (
+            "Valves lost",
+            "Stop lowering the setpoint. If most are lost, or a critical one is, act as for a "
+            "lost sensor.",
+        ),
         ("Overridden", "Hold the reset, leave the other value alone, and raise an alarm."),
         ("Not followed", "Stop lowering the setpoint, and raise an alarm."),
         ("On exit", f"As pumpd ends, {own}."),

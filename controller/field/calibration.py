@@ -55,7 +55,9 @@ def survey(
     result = Survey(allowance or Allowance.usual(site, name))
     points = [point for point in points if point.steady and point.flow > 0]
     if len(points) < FEWEST:
-        result.unknown.append(f"Nothing can be found without {FEWEST} steady points with a flow.")
+        result.unknown.append(
+            f"Nothing can be found: the fit needs {FEWEST} steady points with a measured flow."
+        )
         return result
     _fit_system(site, name, [point for point in points if point.head > 0], logged, result)
     _fit_pumps(site, name, points, result)

@@ -29,6 +29,17 @@ _SOURCES = {
     "unknown": "The file does not say whether the kW came from a meter or a drive's estimate. "
     "State it with --power-source.",
 }
+_SYMBOLS = {
+    "kw": "kW",
+    "kwh": "kWh",
+    "pct": "%",
+    "hz": "Hz",
+    "lps": "L/s",
+    "kpa": "kPa",
+    "degc": "°C",
+    "degf": "°F",
+}
+"""The usual symbol of each unit that ends a column's name in an export, such as `p1.power_kw`."""
 _WORTH_SAYING = 0.02
 
 
@@ -94,7 +105,8 @@ class Findings:
         result = self.comparison
         return bool(result.scores) * (
             f"kWh covers all used rows. CV(RMSE) and NMBE cover the last "
-            f"{len(result.rows) - result.calibration_rows}; a positive NMBE is a low model."
+            f"{len(result.rows) - result.calibration_rows}. "
+            "A positive NMBE means that the model predicts too little power."
         )
 
     def on_fit(self) -> str:
@@ -119,7 +131,7 @@ class Findings:
     def on_columns(self) -> str:
         """Say which column each quantity was read from, and in which unit."""
         each = (
-            f'{role} from "{name}"' + (f" in {unit}" if unit else "")
+            f'{role} from "{name}"' + (f" in {_SYMBOLS.get(unit, unit)}" if unit else "")
             for role, (name, unit) in self.comparison.rows.columns.items()
         )
         return f"Read {text}." if (text := ", ".join(each)) else ""
@@ -151,14 +163,17 @@ class Findings:
                     f"{name} is extrapolated for {score.extrapolated:.0%} of the scored time."
                 )
         if missing := [name for name in (*MODELS, "fitted") if name not in result.scores]:
-            needs = ["a flow"] * (rows.flow is None) + ["a speed"] * (rows.speed is None)
+            needs = ["a flow reading"] * (rows.flow is None) + ["a speed reading"] * (
+                rows.speed is None
+            )
             needs += ["the pump's data"] * (rows.model is None)
             needs += ["one speed for all the pumps"] * bool(rows.model and rows.model.switched)
-            found.append(f"Not scored, for want of {' and '.join(needs)}: {', '.join(missing)}.")
-            found[-1] += " Give its site file with --site." * (rows.model is None)
+            found.append(f"Not scored: {', '.join(missing)}. Scoring needs {' and '.join(needs)}.")
+            found[-1] += " Give the pump's site file with --site." * (rows.model is None)
         if rows.model is None and len(result.scores) > 1:
             found.append(
-                "With no design point, the laws start from the top of the calibration rows."
+                "The pump's design point is unknown, so the cube and exponent laws are scaled to "
+                "the power measured at the highest flows or speeds in the first 60% of the rows."
             )
         if rows.model and "curve" in result.scores:
             found += rows.model.assumptions
@@ -242,7 +257,7 @@ def _periods(
     project: Project,
     method: Method | None,
 ) -> Periods | None:
-    """Pick the two sides. A campaign has its own analysis, unless more is asked than that gives."""
+    """Pick the two periods. A campaign has its own analysis, unless more is asked of it."""
     if not rows.turns:
         return periods_of(rows, baseline, reporting)
     first, *others = strategies = list(rows.turns[0].campaign.strategy)

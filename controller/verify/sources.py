@@ -35,7 +35,7 @@ def observe(
         "--power-source": choices.power_source,
         **{f"--{role}-unit": unit for role, unit in choices.units.items()},
     }
-    _refuse(for_trends, "is for trend files, and a log knows that itself. Leave it out.")
+    _refuse(for_trends, "is for trend files, and a log already records this. Leave it out.")
     from controller.verify.from_log import observe_logs
 
     return observe_logs(paths, choices, site, lead)

@@ -97,9 +97,15 @@ def discover(
     from controller.cli.discovery import Wishes, run
 
     if not valves:
-        refuse("for loads. Add --valves.", fans=fans, air=air, loop=loop, min=least)
+        refuse(
+            "for a reset's valves. Add --valves to choose them.",
+            fans=fans,
+            air=air,
+            loop=loop,
+            min=least,
+        )
     if bool(air) != bool(air_setpoint):
-        raise InputError("--air and --air-setpoint are of use only together. Add the other.")
+        raise InputError("--air and --air-setpoint work only together. Add the other.")
     if air_setpoint and air_setpoint.strip().replace(".", "").replace(",", "").isdecimal():
         raise InputError(f'--air-setpoint: "{air_setpoint}" has no unit. Write, say, "13 °C".')
     if add_to and not (name or valves):

@@ -108,8 +108,10 @@ def history(
         simulated = f" ({event['source']})" * (event["source"] != "plant")
         text = "{subject}, {code}: {message}".format(**event) + simulated
         print_text(printable(text), f"{local:%Y-%m-%d %H:%M:%S %Z}  {mark:<4}  ")
-    if more or not events:
-        say(f"These are the newest {limit}. --limit shows more." if more else "No event fits.")
+    if more:
+        say(f"These are the newest {limit} events. Raise --limit to see more.")
+    elif not events:
+        say("The log has no event that matches.")
 
 
 def _log_and_site(source: Path) -> tuple[Path, "Site | None"]:
@@ -131,7 +133,9 @@ def _moment(flag: str, text: str, zone: "ZoneInfo") -> float:
         moment = datetime.fromisoformat(text.strip())
         return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
     except (ValueError, OverflowError):
-        raise InputError(f'{flag}: "{text}" is no time. Write, say, "2026-07-14 22:00".') from None
+        raise InputError(
+            f'{flag}: "{text}" is not a time. Write, say, "2026-07-14 22:00".'
+        ) from None
 
 
 def _check_name(site: "Site", name: str) -> None:

@@ -34,7 +34,7 @@ def lockout(
     from controller.cli.daemon_link import DaemonLink
 
     if pump is None and release:
-        raise InputError("--release: of which pump? Name it.")
+        raise InputError("--release: needs a pump. Name the one to release.")
     link = DaemonLink(site_file)
     if pump is None:
         lines = (f"{name}: by {by}" for name, by in link.lockouts().items())
@@ -71,7 +71,9 @@ def _release(link: "DaemonLink", pump: str, reason: str) -> None:
     from controller.model.events import Order
 
     if pump not in link.lockouts():
-        raise InputError(f'{link.path}: "{pump}" is not locked out. `pumpd lockout` lists those.')
+        raise InputError(
+            f'{link.path}: "{pump}" is not locked out. `pumpd lockout` lists those that are.'
+        )
     if link.stopped:
         link.secret()
         with link.state() as folder:

@@ -20,7 +20,9 @@ def notify(site_file: SiteFile) -> None:
 
     site = load_site(site_file)
     if not site.notify:
-        raise InputError(f'{site.path}: tells nobody. Add [notify], with urls_file = "notify.txt".')
+        raise InputError(
+            f'{site.path}: has no address to notify. Add [notify], with urls_file = "notify.txt".'
+        )
     (addresses, faults), (pings, of_ping) = addresses_of(site), ping_of(site)
     if faults or of_ping:
         raise InputError(*faults, *of_ping)

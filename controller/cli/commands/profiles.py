@@ -40,7 +40,7 @@ def profiles(
     if name:
         print(known[name][1] if toml else datasheet(name, *known[name]), end="")
     elif toml:
-        raise InputError("--toml: of which profile? Name one.")
+        raise InputError("--toml: needs a profile. Name one that `pumpd profiles` lists.")
     elif markdown:
         print(page(known), end="")
     else:

@@ -93,7 +93,11 @@ def read(
         with suppress(KeyboardInterrupt):
             flags.on_the_bus(_points(site, live, chosen, display, watch, json))
         return
-    refuse("for a site's points. Leave it out, or --address.", watch=watch, units=units)
+    refuse(
+        "for a site's points, not raw registers. Leave it out, or leave out --address.",
+        watch=watch,
+        units=units,
+    )
     count, table = count or 2, table or "holding"
     if site and names:
         if names[0] not in site.devices or len(names) > 1:

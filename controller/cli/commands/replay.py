@@ -68,7 +68,8 @@ def replay(
     notes = [f"Run {each.name}: {note}" for each, result in results for note in result.notes]
     if site and differing:
         notes.append(
-            "The readings do not answer the new commands, so trust only the first difference."
+            "The logged readings do not respond to the new commands, so trust only the first "
+            "difference."
         )
     if json:
         print_json(
@@ -93,7 +94,9 @@ def replay(
             left=(1, 2, 3),
         )
         notes.insert(
-            0, f"Values are those furthest apart. Up to {_SHOWN} spells are shown; --json has more."
+            0,
+            f"Each row is one spell of differing commands, with the values that are furthest "
+            f"apart. Up to {_SHOWN} spells are shown, and --json has them all.",
         )
     for note in notes:
         print_text(note, "- ")

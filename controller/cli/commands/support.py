@@ -48,5 +48,8 @@ def support(
     out = out or Path(f"pumpd-support-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.zip")
     for fault in write_archive(out, parts, site, faults):
         say(f"Note: {fault}")
-    say("It shows the site's names, network addresses and operators. Look before you send it.")
+    say(
+        "The archive shows the site's names, network addresses and operators. "
+        "Look before you send it."
+    )
     print(out)

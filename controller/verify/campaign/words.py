@@ -124,4 +124,7 @@ class CampaignFindings:
                 f"Comfort {verdict}: valves were starved for {' h, against '.join(starved)} h."
             )
         more = f"Run about {duration(left)} more" if left else "The campaign has run long enough"
-        return [*found, f"{more} to know the saving within a fifth of itself, or one point."]
+        return [
+            *found,
+            f"{more} to know the saving to within a fifth of its size, or one percentage point.",
+        ]

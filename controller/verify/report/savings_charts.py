@@ -85,6 +85,6 @@ def _against_load(result: Savings, workings: Workings) -> Chart:
     if line := workings.line():
         traces.append(line_trace("The baseline's equation", *line, DARK))
     caption = f"Each point is the mean of one {'day' if baseline.method == 'volume' else 'hour'}."
-    caption += " The line has T at its mean." * bool(baseline.equation.clock)
+    caption += " The line holds the time term T at its mean." * bool(baseline.equation.clock)
     figure = xy_figure(traces, workings.axis_title, "Power, kW", height=320)
     return Chart("savings", "Power against load", caption, figure)

@@ -121,12 +121,12 @@ def _on_the_record(baseline: Baseline) -> Iterator[str]:
     sides = baseline.sides
     both = sides.before, sides.after
     if min(hours.span for hours in both) < 0.95 * DAY:
-        yield "One side is shorter than a day, which is one cycle of load."
+        yield "One period is shorter than a day, so it misses part of the daily cycle of load."
     if (
         np.count_nonzero(sides.before.row_running) < FEWEST_ROWS
         or len(sides.after.rows) < FEWEST_ROWS
     ):
-        yield f"Each side needs {FEWEST_ROWS} rows or more, and the baseline's pump must run."
+        yield f"Each period needs {FEWEST_ROWS} rows or more, and the baseline's pump must run."
     elif not sides.after.row_running.any():
         yield "The pump never runs in the reporting period. Check its meter, and the other pumps."
     elif (stop := odd_stops(baseline)) and abs(stop.share) > max(
@@ -136,8 +136,8 @@ def _on_the_record(baseline: Baseline) -> Iterator[str]:
     old, new = (set(hours.slot % 24) for hours in both)
     if len(old ^ new) >= 3 and min(hours.span for hours in both) > 2 * DAY:
         yield (
-            "One side has no readings at some hours of every day, and the other has. If the logger "
-            "rests while the pump is stopped, those hours must be filled with zeros."
+            "One period has no readings at some hours of every day, though the other has. If the "
+            "logger records nothing while the pump is stopped, fill those hours with zeros."
         )
 
 

@@ -23,8 +23,8 @@ class Periods(NamedTuple):
 def periods_of(rows: Observations, baseline: str | None, reporting: str | None) -> Periods | None:
     """Pick two periods, each given as a strategy's name or as dates.
 
-    One side alone is set against the rest. With neither, two named strategies are compared, and the
-    result is `None` unless there are just two.
+    If only one is given, the other is the rest of the rows. With neither, two named strategies are
+    compared, and the result is `None` unless there are just two.
     """
     if baseline is None and reporting is None:
         seen = rows.period[np.sort(np.unique(rows.period, return_index=True)[1])]
@@ -37,7 +37,9 @@ def periods_of(rows: Observations, baseline: str | None, reporting: str | None) 
     before = None if baseline is None else _select(rows, baseline, "--baseline")
     after = None if reporting is None else _select(rows, reporting, "--reporting")
     if before is not None and after is not None and (before & after).any():
-        raise InputError("--baseline and --reporting share some rows. Make them stay apart.")
+        raise InputError(
+            "--baseline and --reporting share some rows. Name periods that do not overlap."
+        )
     before = ~np.asarray(after) if before is None else before
     after = ~before if after is None else after
     if not (before.any() and after.any()):

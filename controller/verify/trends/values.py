@@ -145,7 +145,7 @@ def _si(point: TrendPoint, frame: pl.DataFrame, unit: Spelt, first: Spelt) -> Ar
     place = f'{source.place}: "{point.name}"'
     if unit.unit.kind is not first.unit.kind:
         raise InputError(
-            f"{place} is in {unit.text} here and {first.text} before. Compare them apart."
+            f"{place} is in {unit.text} here and {first.text} before. Compare them separately."
         )
     if point.column in source.in_doubt:
         example = next(cell for cell in point.column.sample if " " in cell)
