@@ -137,13 +137,13 @@ class ModbusWorker(Worker):
             self.link.close()
 
     def _is_starving_polls(self) -> bool:
-        """On a bus so slow that commands alone would fill it, they take turns with the reads."""
+        """Whether an overdue read goes before the next command, as commands can fill a slow bus."""
         if not (self._wrote_last and self._polls):
             return False
         return self._clock.monotonic() - min(self._polls.values()) > self._overdue
 
     def _has_time_to_spare(self) -> bool:
-        """A bus that is never idle still gives up one turn now and then."""
+        """Whether a spare job may run. A bus that is never idle still gives one a turn at times."""
         if not (self._spare_time and self._polls):
             return self._spare_time
         now, waiting = self._clock.monotonic(), [self.units[r.device] for r in self._polls]
@@ -215,6 +215,7 @@ class ModbusWorker(Worker):
         if not self._probes.may_read(unit, now):
             self._spoil(request, Quality.NO_REPLY)
             return
+        self._probes.begin_read(unit, now)
         try:
             words = await self.link.read(
                 node.device.unit_id, request.table, request.address, request.count, node.delay

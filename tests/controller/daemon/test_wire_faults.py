@@ -145,3 +145,30 @@ def test_a_drive_that_is_busy_at_first_has_no_scaling_assumed(tmp_path):
 
     rig = play(site_of(tmp_path, CALM_RTU), story)
     assert rig.commands[0][2][1] <= 20000 * 54 / 75
+
+
+def with_cycle(text, seconds):
+    return edited(text, database=f'"plant.sqlite"\ncycle = "{seconds} s"')
+
+
+@pytest.mark.parametrize("text", [TCP, RTU], ids=["tcp", "rtu"])
+@pytest.mark.parametrize("cycle", [1, 10, 20])
+def test_a_silent_bus_is_blamed_however_long_the_cycle(tmp_path, text, cycle):
+    async def story(rig):
+        await rig.run(50)
+        rig.strike("silence", "plant")
+        await rig.run(60)
+
+    rig = play(site_of(tmp_path, with_cycle(text, cycle) + STEADY), story)
+    assert {("meter1", "no_reply"), ("plant", "bus_silent")} <= set(rig.raised())
+
+
+def test_a_meter_comes_back_in_a_long_cycle_while_the_drive_stays_silent(tmp_path):
+    async def story(rig):
+        await rig.run(50)
+        rig.strike("silence", "vfd1")
+        rig.strike("silence", "meter1", duration="60 s")
+        assert (await rig.run(55))["meter1.power"] is None
+        assert (await rig.run(45))["meter1.power"] is not None
+
+    play(site_of(tmp_path, with_cycle(TCP, 20) + STEADY), story)
