@@ -1,5 +1,6 @@
 """What `tune` and `sweep` share: their flags, the question, and the run."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
@@ -39,6 +40,18 @@ MaxPressure = Annotated[
 ]
 
 
+def site_and_loop(site_file: Path, loop: str | None, rehearse: bool) -> tuple["Site", str]:
+    """Load the site, and name the loop to test. A rehearsal puts the site in control mode."""
+    from config.site import pick_loop
+    from controller.cli.rehearsal import with_setting
+    from drivers.catalogue import load_site
+
+    site = load_site(site_file)
+    if rehearse:
+        site = with_setting(site, "mode", "control")
+    return site, pick_loop(list(site.loops), loop, site.path)
+
+
 def limits_of(site: "Site", loop: str, flag: str | None, usual: float) -> dict[str, float]:
     """Return the most that each of the loop's pressures may reach in a test.
 
@@ -69,7 +82,7 @@ def run_test(
     rehearse: bool,
     simulated: bool,
 ) -> T:
-    """Says what it will do, asks, and does it. Raises `RunError` if the test is aborted."""
+    """Describe the test, ask for consent, and run it. Raise `RunError` if it is aborted."""
     import asyncio
     from contextlib import AsyncExitStack
     from datetime import datetime

@@ -12,7 +12,7 @@ from config.profile import Silence
 from config.site import Node, Site
 from controller.commissioning.explain_supervising import on_supervised_setpoints
 from controller.commissioning.findings import Finding, Verdict
-from controller.commissioning.line_advice import on_lateness, on_silence
+from controller.commissioning.line_advice import MISSES_OF_A_DEAD_UNIT, on_lateness, on_silence
 from controller.commissioning.points import PointCheck, ceilings
 from drivers.drive import Drive, State
 from drivers.extras import require_extra
@@ -21,8 +21,6 @@ from drivers.modbus.errors import PortBusyError, PortError
 from drivers.modbus.reader import PatientReader, Reader
 from drivers.plan import plan
 from drivers.reading import Quality, Reading
-
-_MISSES_OF_A_DEAD_UNIT = 2
 
 
 async def examine(site: Site, opener: Callable[[Bus], Reader]) -> AsyncIterator[Finding]:
@@ -92,7 +90,7 @@ async def _device(
         name = f"{node.name}.{short}"
         snapshot[name], doubts[name] = await check.judge(point, limits.get(name))
         silent = all(reading.quality is Quality.NO_REPLY for reading in snapshot.values())
-        if silent and len(snapshot) == min(len(node.points), _MISSES_OF_A_DEAD_UNIT):
+        if silent and len(snapshot) == min(len(node.points), MISSES_OF_A_DEAD_UNIT):
             late = await reader.lateness(unit)
             advice = on_lateness(bus, late) if late else on_silence(site.buses[bus], check.failure)
             yield Finding("fault", node.name, "no_reply", f"unit {unit} {advice}")

@@ -6,6 +6,8 @@ from config.display import duration
 from config.network import Bus
 from drivers.modbus.errors import BadReplyError, DisplacedError, GatewayError, NoReplyError
 
+MISSES_OF_A_DEAD_UNIT = 2
+"""A unit that answers none of its first so many reads is taken as dead, and is read no further."""
 _SCAN = "`pumpd scan` finds the units that answer, while no daemon runs."
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from config.network import Bus
 from config.site import Node, Site
+from controller.commissioning.line_advice import MISSES_OF_A_DEAD_UNIT
 from drivers.clock import SystemClock
 from drivers.fieldbus import Fieldbus
 from drivers.modbus.errors import NoReplyError, PortBusyError, PortError, RefusedError
@@ -14,7 +15,6 @@ from drivers.plan import plan
 from drivers.reading import Quality, Reading
 
 _BACNET_PATIENCE = 120.0
-_MISSES_OF_A_DEAD_UNIT = 2
 
 
 class LivePoints:
@@ -54,7 +54,7 @@ class LivePoints:
     async def _device(self, reader: PatientReader, node: Node) -> dict[str, Reading]:
         readings = {f"{node.name}.{name}": Reading(None, Quality.NO_REPLY) for name in node.points}
         requests, misses, answers = plan(node), 0, False
-        while requests and (answers or misses < _MISSES_OF_A_DEAD_UNIT):
+        while requests and (answers or misses < MISSES_OF_A_DEAD_UNIT):
             request = requests.pop(0)
             try:
                 place = request.table, request.address, request.count

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from config.errors import InputError
-from controller.cli.arguments import Json
+from controller.cli.arguments import Json, LogFile
 from controller.cli.output import print_json, print_table, print_text
 from controller.cli.trend_flags import Runs
 
@@ -14,9 +14,7 @@ _SHOWN = 20
 
 
 def replay(
-    database: Annotated[
-        Path, typer.Argument(metavar="LOG", help="The log's SQLite file, such as pumpd.sqlite.")
-    ],
+    database: LogFile,
     site_file: Annotated[
         Path | None,
         typer.Option(

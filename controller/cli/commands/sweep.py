@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError
 from config.units import Kind
-from controller.cli import field_test as field_test
+from controller.cli import field_test
 from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity, refuse
 from controller.cli.output import say
 
@@ -65,20 +65,15 @@ def sweep(
     first. With --log or --rehearse, no pump moves.
     """
     from config.display import duration
-    from config.site import pick_loop
     from config.units import SPEED_KINDS
-    from controller.cli.rehearsal import with_setting
     from controller.cli.survey_text import point_cells, print_survey
     from controller.field import sweep as sweeper
     from controller.field.allowance import Allowance
     from controller.field.calibration import survey
     from controller.field.readiness import require_testable
     from controller.store.reader import open_log
-    from drivers.catalogue import load_site
 
-    site = load_site(site_file)
-    site = with_setting(site, "mode", "control") if rehearse else site
-    name = pick_loop(list(site.loops), loop, site.path)
+    site, name = field_test.site_and_loop(site_file, loop, rehearse)
     allowance = Allowance.usual(site, name)._replace(
         **_errors(flow=flow_error, pressure=pressure_error, speed=speed_error, power=power_error)
     )

@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError, RunError
 from config.units import Kind
-from controller.cli import field_test as field_test
+from controller.cli import field_test
 from controller.cli.arguments import Json, LoopName, Simulated, SiteFile, quantity
 from controller.cli.output import print_json, toml_key
 
@@ -36,16 +36,11 @@ def tune(
     The test moves a real pump, so stop the daemon first. With --rehearse, no pump moves.
     """
     from config.display import Display, duration, figure
-    from config.site import pick_loop
-    from controller.cli.rehearsal import with_setting
     from controller.field import tune as tuner
     from controller.field.readiness import require_testable
     from controller.field.test_runner import AbortError
-    from drivers.catalogue import load_site
 
-    site = load_site(site_file)
-    site = with_setting(site, "mode", "control") if rehearse else site
-    name = pick_loop(list(site.loops), loop, site.path)
+    site, name = field_test.site_and_loop(site_file, loop, rehearse)
     own = site.loops[name]
     require_testable(site, name)
     size = quantity("--step", step, Kind.RATIO).value
