@@ -105,7 +105,7 @@ class Findings:
         result = self.comparison
         return bool(result.scores) * (
             f"kWh covers all used rows. CV(RMSE) and NMBE cover the last "
-            f"{len(result.rows) - result.calibration_rows}. "
+            f"{len(result.rows) - result.calibration_rows} rows. "
             "A positive NMBE means that the model predicts too little power."
         )
 
@@ -163,9 +163,8 @@ class Findings:
                     f"{name} is extrapolated for {score.extrapolated:.0%} of the scored time."
                 )
         if missing := [name for name in (*MODELS, "fitted") if name not in result.scores]:
-            needs = ["a flow reading"] * (rows.flow is None) + ["a speed reading"] * (
-                rows.speed is None
-            )
+            needs = ["a flow reading"] * (rows.flow is None)
+            needs += ["a speed reading"] * (rows.speed is None)
             needs += ["the pump's data"] * (rows.model is None)
             needs += ["one speed for all the pumps"] * bool(rows.model and rows.model.switched)
             found.append(f"Not scored: {', '.join(missing)}. Scoring needs {' and '.join(needs)}.")
