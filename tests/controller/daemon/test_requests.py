@@ -32,7 +32,7 @@ class Daemon:
         self.engine.memory = Memory()
         self.report_bug, self.done = self.engine.bugs.report, []
         self.orders = SimpleNamespace(secret="the old one")
-        self.servers = SimpleNamespace(reload=lambda site: self.done.append("reload the page"))
+        self.servers = SimpleNamespace(send_site=lambda site: self.done.append("reload the page"))
         self.load = round_plant
 
     def status(self):
