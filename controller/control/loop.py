@@ -1,8 +1,7 @@
 """Decides, for one loop and one cycle, which pumps run and how fast."""
 
-import math
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from config.fields import Action
 from config.site import Site
@@ -11,31 +10,24 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle
 from controller.control.decision import Decision, Mode, PumpStates
 from controller.control.duty import Duty
-from controller.control.following import Following
 from controller.control.loop_alarms import LoopAlarms
-from controller.control.pid import Pid, gains_for
+from controller.control.loop_floor import LoopFloor
 from controller.control.pumps.common_speed import CommonSpeed
 from controller.control.pumps.delivery import Service
 from controller.control.pumps.sequencer import Sequencer
 from controller.control.pumps.staging import FLAT_OUT, StagingInputs
 from controller.control.pumps.start_limits import StartLimits
-from controller.control.sensing.inlet import InletHead
+from controller.control.regulator import Regulator
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.control.setpoint.enable import Enabler, Sleeper
 from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.sensor_loss import SensorWatch
 from controller.control.setpoint.target import Aim, PressureTarget, Target
-from controller.hydraulics.floor import TYPICAL_SHUTOFF_RISE, Floor, series_floor
 from controller.hydraulics.table import PumpTable
 from controller.model.events import Order
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
 from drivers.stateful import Stateful
-
-_RAMPING_GAP = 0.03
-_RAMPING_RATE = 0.002
-_RECENT = 60.0
-_SHORT = 0.05
 
 
 class _SpeedSource(NamedTuple):
@@ -48,7 +40,7 @@ class _SpeedSource(NamedTuple):
 class LoopController(Stateful):
     """Decides for one loop. What it decides has still to pass each pump's gate."""
 
-    STATE = ("_changing_stage", "_last_good", "_inlet_head", "decision")
+    STATE = ("_changing_stage", "decision")
     PARTS = (
         "_common",
         "overrides",
@@ -57,8 +49,8 @@ class LoopController(Stateful):
         "_watch",
         "_enabler",
         "_sleeper",
-        "_following",
-        "_inlet",
+        "_regulator",
+        "_floor",
     )
 
     def __init__(
@@ -70,14 +62,12 @@ class LoopController(Stateful):
         tables: Mapping[str, PumpTable],
         memory: Memory,
     ) -> None:
-        self._site, self._limits = site, limits
+        self._limits = limits
         self._loop = loop = site.loops[name]
-        self._floor_for, self._common = Floor.of(site, loop), CommonSpeed(site, loop)
+        self._floor, self._common = LoopFloor(site, loop), CommonSpeed(site, loop)
         self.ratios = self._common.ratios
-        self._pid = Pid(gains_for(site, loop))
-        self._following, self._duty = Following(), Duty(site, loop, tables)
-        self._inlet, self._inlet_head = InletHead(loop, self._floor_for), 0.0
-        self._kept = kept = memory.loops.setdefault(name, LoopMemory())
+        kept = memory.loops.setdefault(name, LoopMemory())
+        self._regulator, self._duty = Regulator(site, loop, kept), Duty(site, loop, tables)
         self.overrides = overrides = Overrides(site, name, alarms, kept)
         self.target = (
             PressureTarget(site, name, overrides, alarms, memory)
@@ -90,10 +80,8 @@ class LoopController(Stateful):
         self._sleeper = Sleeper(loop.sleep) if loop.sleep else None
         self._loop_alarms = LoopAlarms(site, name, alarms, limits)
         self._changing_stage = False
-        self._last_good = -math.inf, 0.0
-        """When the PID last held the setpoint, and at which speed."""
         self.on_exit = loop.on_exit
-        self.decision = Decision(Mode.WAITING, self._floor_for(loop.highest_setpoint), {})
+        self.decision = Decision(Mode.WAITING, self._floor.at_design, {})
         """The last cycle's, until `decide` returns."""
 
     @property
@@ -115,12 +103,6 @@ class LoopController(Stateful):
             return self.sequencer.swap_lead(order.by)
         return self.overrides.obey(order, now)
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`. After a change to the loop, the PID starts from the present speed."""
-        super().take_over(old)
-        if self._loop == old._loop and self._pid.gains == old._pid.gains:
-            self._pid.take_over(old._pid)
-
     def decide(
         self, cycle: Cycle, operating: OperatingPoint, ceiling: float, paused: bool
     ) -> Decision:
@@ -135,11 +117,11 @@ class LoopController(Stateful):
         inputs = self._staging_inputs(cycle, operating, pumps, aim, source)
         pumps = self._sequence(cycle, pumps, aim, inputs, halt, source)
         halt = None if self.sequencer.exercising else halt
-        floor = self._floor(cycle, pumps, aim)
+        floor = self._floor.update(cycle, pumps, aim, self.sequencer)
         mode, common = self._common_speed(cycle, pumps, aim, halt or source.mode)
         speeds = self._common.spread(common, source.action, floor, ceiling) | self._fixed_speeds()
         self.decision = Decision(mode, floor, speeds, aim, pumps)
-        self._loop_alarms.report(cycle, self.decision, self.sequencer, self._following.ignored)
+        self._loop_alarms.report(cycle, self.decision, self.sequencer, self._regulator.ignored)
         return self.decision
 
     def leave(self, cycle: Cycle) -> Decision:
@@ -221,10 +203,7 @@ class LoopController(Stateful):
         """Return how far the speed is above its least, while the PID controls a single pump."""
         if self.decision.mode is not Mode.PID or len(self.sequencer.wanted) != 1:
             return None
-        # A floor that rests on a guess at the supply says nothing of whether water is drawn.
-        measured = self._inlet.measured(cycle) is not None
-        floor = self.decision.floor if measured else self._floor_for(aim.pressure)
-        floor = floor if self._inlet_head else self.decision.floor
+        floor = self._floor.for_sleep(cycle, aim, self.decision.floor)
         return pumps.applied - max([floor, *self._common.limits(0)])
 
     @property
@@ -261,8 +240,8 @@ class LoopController(Stateful):
         )
 
     def _share_of_top(self, pumps: PumpStates, top: float) -> float:
-        """Drives that go no faster than they do are flat out, whatever they are told."""
-        return 1.0 if self._following.ignored > 0 else pumps.applied / top
+        """Return the speed as a share of `top`. Drives that ignore a call for more are at 1."""
+        return 1.0 if self._regulator.ignored > 0 else pumps.applied / top
 
     def _sequence(
         self,
@@ -311,58 +290,19 @@ class LoopController(Stateful):
             aim.shortfall if aim and steering else None, self._common.blend.shares, flat_out
         )
 
-    def _floor(self, cycle: Cycle, pumps: PumpStates, aim: Aim | None) -> float:
-        """Return the least common speed. In series it depends on which pumps run."""
-        pressure, sequencer = aim.pressure if aim else 0.0, self.sequencer
-        alone = len(pumps.running) == 1 or self._loop.arrangement != "series"
-        self._inlet_head = self._inlet(cycle, pumps.actual * alone, aim.shortfall if aim else 0.0)
-        pressure -= self._inlet_head * self._site.weight
-        if self._loop.arrangement == "series":
-            wanted = {n: at for n, at in sequencer.wanted.items() if n not in sequencer.failed}
-            if tuple(wanted.values()) not in ((), (0.0,) * len(self._loop.duty_pumps)):
-                return series_floor(self._site, self._floor_for, pressure, wanted)
-        return self._floor_for(pressure)
-
     def _common_speed(
         self, cycle: Cycle, pumps: PumpStates, aim: Aim | None, mode: Mode
     ) -> tuple[Mode, float]:
         """Return the common speed, and the mode. The PID waits until one of its drives runs."""
         serving = any(name in self._common.blend.shares for name in pumps.running)
         if mode is Mode.PID and aim and serving:
-            return mode, self._step_pid(cycle, pumps, aim)
-        self._pid.release()
-        self._following = Following()
+            boost = self._sleeper.boost if self._sleeper else 0.0
+            return mode, self._regulator.step(cycle, pumps, aim, boost, self.decision)
+        self._regulator.release()
         if mode is not Mode.PID:
             return mode, self._watch.held or 0.0
-        at, speed = self._last_good  # A standby pump goes straight to its forerunner's speed.
-        return Mode.WAITING, max(pumps.applied, speed * (cycle.now - at < _RECENT))
-
-    def _step_pid(self, cycle: Cycle, pumps: PumpStates, aim: Aim) -> float:
-        assert aim.measured is not None, "a lost sensor has an action"
-        last = self.decision
-        if last.aim and last.aim.basis != aim.basis:  # Other sensors: the reading may have jumped.
-            self._pid.release()
-        setpoint = aim.setpoint + (self._sleeper.boost if self._sleeper else 0.0)
-        # The drive's own ramp, and not the command, may be what limits the pressure.
-        way = math.copysign(1.0, setpoint - aim.measured)
-        moving = (pumps.actual - last.pumps.actual) * way > _RAMPING_RATE * cycle.dt
-        catching_up = moving and (pumps.applied - pumps.actual) * way > _RAMPING_GAP
-        if abs(aim.shortfall) < _SHORT:
-            self._last_good = cycle.now, pumps.applied
-            self._kept.speed = round(pumps.applied, 3)
-        demand = self._pid.step(
-            setpoint, aim.measured, pumps.applied, cycle.dt, integrate=not catching_up
-        )
-        needed = self._needed_speed(pumps.actual, aim)
-        return self._following.limit(
-            demand, pumps.applied, pumps.actual, needed, last.floor, cycle.dt
-        )
-
-    def _needed_speed(self, speed: float, aim: Aim) -> float:
-        """Return the speed that would meet the setpoint, by the affinity law. It errs small."""
-        shutoff = self._floor_for.shutoff_head or TYPICAL_SHUTOFF_RISE * self._floor_for.design_head
-        scale = aim.setpoint / self._site.weight / shutoff if aim.pressure else speed**2
-        return math.sqrt(max(speed**2 + scale * aim.shortfall, 0.0))
+        # A standby pump goes straight to its forerunner's speed.
+        return Mode.WAITING, max(pumps.applied, self._regulator.recent_speed(cycle.now))
 
     def _fixed_speeds(self) -> dict[str, float]:
         """Return the speeds of the serving pumps on starters. A retiring one keeps its own."""

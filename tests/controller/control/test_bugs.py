@@ -7,6 +7,7 @@ from controller.control.loop import LoopController
 from controller.control.loop_row import LoopRow
 from controller.control.protect.diagnosis import Diagnostics
 from controller.control.pump_cycle import PumpCycle
+from controller.control.regulator import Regulator
 from controller.control.sensing.operating_point import OperatingPointEstimator
 from controller.control.sensing.plausibility import Plausibility
 from controller.control.status import status_of
@@ -122,7 +123,7 @@ def test_control_returns_with_no_bump_once_the_bug_has_passed(tmp_path, monkeypa
 
 def test_a_bug_that_needs_a_running_pump_starts_it_ever_more_seldom(tmp_path, monkeypatch):
     bench = settled(tmp_path, edited(on_exit='"stop"'))
-    breaking(monkeypatch, LoopController, "_step_pid")
+    breaking(monkeypatch, Regulator, "step")
     bench.run(3600)
     modes = bench.series("chw.mode", 120)
     tries = [at for at in range(1, len(modes)) if modes[at - 1] == "failed" != modes[at]]
