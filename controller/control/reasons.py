@@ -3,9 +3,10 @@
 from config.display import duration
 from config.site import Site
 from config.units import Kind
-from controller.control.decision import Mode
+from controller.control.decision import Decision, Mode
 from controller.control.gate import Limit
 from controller.control.loop import LoopController
+from controller.control.regulator import RAMPING_GAP
 from controller.control.setpoint.target import PressureTarget
 from controller.control.supervise.supervisor import Supervisor
 from drivers.drive import State
@@ -33,7 +34,7 @@ _OBSTACLES = {
     Limit.MIN_OFF: "must rest before it starts",
 }
 _LIMITS = {
-    Limit.FLOOR: "it is at the floor, below which it would move no water",
+    Limit.FLOOR: "it is at the floor, the least speed that pumpd allows",
     Limit.MIN_SPEED: "it is at the motor's least speed",
     Limit.MAX_SPEED: "it is at full speed",
     Limit.SKIP: "it is kept above a resonant speed",
@@ -67,9 +68,7 @@ def reason(
         return _MODES[mode] + " One finishes its minimum run." * (Limit.MIN_RUN in limits)
     if mode is Mode.WAITING:
         return "A pump has been told to start."
-    limit = next((words for limit, words in _LIMITS.items() if limit in limits), None)
-    if controller.decision.pumps.applied >= ceiling - 0.005:
-        limit = "a protection is holding it down"
+    limit = _hindrance(controller.decision, limits, ceiling)
     exercised = controller.sequencer.exercising
     ending = f", but {limit}." if limit else "."
     return (
@@ -96,6 +95,19 @@ def supervising(site: Site, supervisor: Supervisor, now: float) -> str:
     return f"pumpd gives the other controller {setpoint}{origin}."
 
 
+def _hindrance(decision: Decision, limits: list[str], ceiling: float) -> str | None:
+    """Return a clause on what keeps the speed from doing its job, if anything does."""
+    pumps = decision.pumps
+    if pumps.applied >= ceiling - 0.005:
+        return "a protection is holding it down"
+    short = decision.mode is Mode.PID and decision.shortfall >= _CLOSE
+    if short:  # A lower limit cannot be why the loop is below its setpoint.
+        limits = [limit for limit in limits if limit not in (Limit.FLOOR, Limit.MIN_SPEED)]
+    lagging = short and pumps.applied - pumps.actual > RAMPING_GAP
+    otherwise = "the drive is not yet up to speed" if lagging else None
+    return next((words for limit, words in _LIMITS.items() if limit in limits), otherwise)
+
+
 def _purpose(site: Site, controller: LoopController, now: float) -> str:
     target, aim, origin = controller.target, controller.decision.aim, _origin(controller, now)
     if controller.decision.mode is Mode.OVERRIDE or aim is None:
@@ -118,7 +130,7 @@ def _origin(steering: LoopController | Supervisor, now: float) -> str:
         return f', for the strategy "{overrides.turn.strategy}"'
     if not (isinstance(target, PressureTarget) and target.reset):
         return ""
-    loads, origin = target.reset.loads, ", with no load asking for more"
+    loads, origin = target.reset.loads, ", a setpoint that no load asks to raise"
     if loads.lost:
         return f", which is not trimmed while {len(loads.lost)} load(s) cannot be read"
     if target.reset.tracks and target.reset.governing in loads.valves:
