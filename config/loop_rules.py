@@ -7,7 +7,7 @@ from config.campaign import Campaign, Strategy
 from config.diagnosable import lacks_for
 from config.loops import AIMS, Loop
 from config.names import check_output, check_point_name, exists
-from config.pumps import speed_ratio
+from config.pump_rules import speed_ratio
 from config.schedule import DAY
 from config.schema import FileFaults, rule
 from config.site import Site

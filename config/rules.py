@@ -12,7 +12,8 @@ from config.names import check_output, check_point_name, exists
 from config.network import check_bus
 from config.options import check_options
 from config.points import check_blocks, check_point
-from config.pumps import Pump, check_pump, speed_ratio
+from config.pump_rules import check_pump, speed_ratio
+from config.pumps import Pump
 from config.schema import FileFaults, rule
 from config.site import Node, Site
 from config.supervise_rules import check_supervising

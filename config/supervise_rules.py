@@ -3,7 +3,7 @@
 from config.loops import Loop
 from config.names import check_point_name
 from config.points import Point
-from config.pumps import speed_ratio
+from config.pump_rules import speed_ratio
 from config.schema import FileFaults, rule
 from config.site import Site
 from config.supervise import LONGEST_CYCLE
