@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
@@ -22,6 +23,8 @@ SAVE_PERIOD = 4.0
 SYNC_PERIOD = 300.0
 """A power cut loses at most this much, and never what came with an event."""
 _CHECK_PERIOD = 1.0
+
+_Item = TypeVar("_Item")
 
 
 class _Mirror:
@@ -54,7 +57,8 @@ class StateSaver:
         self._lockouts, self._latches = _Mirror(folder.lockouts), _Mirror(folder.latches)
         self._orders: deque[Order] = deque()
         self._found: set[str] = set()
-        self._waiting: deque[tuple[str | None, Future[str | None]]] = deque()
+        self._awaiting_lockouts: deque[tuple[str | None, Future[str | None]]] = deque()
+        """Each caller's future, with the pump that it has released, if any."""
         self._awaiting_memory: deque[Future[str | None]] = deque()
         self._memory: Memory | None = None
         self._to_sync: deque[bytes] = deque(maxlen=1)
@@ -109,7 +113,7 @@ class StateSaver:
     ) -> Future[str | None]:
         """Save the lockouts that are in force. The future gives the cause if that fails."""
         self._lockouts.wanted = lockouts
-        self._waiting.append((released, saved := Future[str | None]()))
+        self._awaiting_lockouts.append((released, saved := Future[str | None]()))
         self._wake.set()
         return saved
 
@@ -123,7 +127,7 @@ class StateSaver:
 
     def take_orders(self) -> list[Order]:
         """Return an order for each lockout that was found in the folder."""
-        return [self._orders.popleft() for _ in range(len(self._orders))]
+        return _drain(self._orders)
 
     def troubles(self) -> Troubles:
         troubles, self._at_start = self._at_start, {}
@@ -158,15 +162,15 @@ class StateSaver:
             self._wake.wait(_CHECK_PERIOD)
             self._wake.clear()
             last = self._closing
-            waiting = [self._waiting.popleft() for _ in range(len(self._waiting))]
-            awaiting = [self._awaiting_memory.popleft() for _ in range(len(self._awaiting_memory))]
-            self._lockouts.known |= {pump: "" for pump, _ in waiting if pump}
+            for_lockouts = _drain(self._awaiting_lockouts)
+            for_memory = _drain(self._awaiting_memory)
+            self._lockouts.known |= {pump: "" for pump, _ in for_lockouts if pump}
             of_lockouts = self._attempt(lambda: self._take_up(self._lockouts.update()))
-            _answer([saved for _, saved in waiting], of_lockouts)
+            _answer([saved for _, saved in for_lockouts], of_lockouts)
             of_latches = self._attempt(self._latches.update)
             of_memory = self._attempt(self._save_memory) or of_latches
             self._failure = of_lockouts or of_memory
-            _answer(awaiting, of_memory)
+            _answer(for_memory, of_memory)
 
     def _attempt(self, work: Callable[[], object]) -> str | None:
         """Do `work`, and return the cause if it fails. Not even a bug may end this thread."""
@@ -199,6 +203,11 @@ class StateSaver:
                 self._folder.remove_recent()
         if self._recent:
             self._folder.write_recent(self._recent.pop())
+
+
+def _drain(queue: deque[_Item]) -> list[_Item]:
+    """Remove and return what `queue` holds now. Another thread may be adding to it."""
+    return [queue.popleft() for _ in range(len(queue))]
 
 
 def _answer(waiting: list[Future[str | None]], cause: str | None) -> None:
