@@ -63,12 +63,12 @@ class Reading(NamedTuple):
 _new, _GOOD = tuple.__new__, Quality.GOOD
 
 
-def good(value: float, age: float = 0.0) -> Reading:
+def good(value: float) -> Reading:
     """Return a good `Reading`, in a third of the usual time.
 
     A large site makes thousands a second.
     """
-    return _new(Reading, (value, _GOOD, age))
+    return _new(Reading, (value, _GOOD, 0.0))
 
 
 UNREAD = Reading(None, Quality.UNREAD)

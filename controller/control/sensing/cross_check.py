@@ -55,7 +55,7 @@ class CrossCheck(Stateful):
     def __init__(
         self, site: Site, name: str, tables: Mapping[str, PumpTable], alarms: Alarms
     ) -> None:
-        self._site, self._name, self._tables, self._alarms = site, name, tables, alarms
+        self._site, self._tables, self._alarms = site, tables, alarms
         self._loop = loop = site.loops[name]
         self._design_flow, head = site.design_point(loop)
         self._held = loop.setpoint / site.weight if loop.setpoint else _SOME_PRESSURE * head
