@@ -58,7 +58,10 @@ class ModbusServerKeys(ServerKeys):
 
 
 class BacnetServerKeys(ServerKeys):
-    """`prefix` is the length of the network's mask. Without it, no broadcast is heard."""
+    """The `[bacnet_server]` table.
+
+    `prefix` is the length of the network's mask. Without it, no broadcast is heard.
+    """
 
     listen: Annotated[BacnetAddress, example('"10.0.0.5:47808"')]
     instance: Annotated[int, Field(strict=True, ge=0, le=4194301), example("260001")]

@@ -61,7 +61,10 @@ def grouped(number: float) -> str:
 
 
 def money(amount: float, currency: str) -> str:
-    """A sign such as "$" goes before the sum, and a code such as "EUR" after it. NaN is blank."""
+    """Format a sum of money. NaN is blank.
+
+    A sign such as "$" goes before the sum, and a code such as "EUR" after it.
+    """
     if not math.isfinite(amount):
         return ""
     digits = (

@@ -48,6 +48,6 @@ def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
 
 
 def listed(names: Iterable[str], last: str = "or") -> str:
-    """`"a", "b" or "c"`."""
+    """Quote and join `names`, as in `"a", "b" or "c"`."""
     quoted = [f'"{name}"' for name in names]
     return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}" if len(quoted) > 1 else "".join(quoted)

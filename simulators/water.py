@@ -67,7 +67,7 @@ class Coil:
 
     @property
     def report(self) -> Report:
-        """Its air is as much too warm as its water is short: 1 K for each tenth."""
+        """Return the coil's state. Its air is 1 K too warm for each tenth of flow that it lacks."""
         short = max(1 - self.flow / self.demand, 0.0) if self.demand > 0 else 0.0
         return Report(self.position, float(self.demand > 0), SUPPLY_AIR + 10 * short)
 

@@ -33,7 +33,10 @@ class LoopAlarms:
         self._kind = site.loops[name].held_kind
 
     def report(self, cycle: Cycle, decision: Decision, sequencer: Sequencer, ignored: int) -> None:
-        """`ignored` is the way in which the PID pushes drives that do not follow it, or 0."""
+        """Report the alarms of a loop that stands still, falls short or is not obeyed.
+
+        `ignored` is the way in which the PID pushes drives that do not follow it, or 0.
+        """
         pumps = decision.pumps
         if decision.mode in _NOT_WANTED:
             return

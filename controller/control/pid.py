@@ -101,7 +101,7 @@ class Pid(Stateful):
         return output
 
     def _seed(self, output: float, measured: float) -> None:
-        """Sets the integral so that `measured` would give `output`. This is the anti-windup."""
+        """Set the integral so that `measured` would give `output`. This is the anti-windup."""
         pid = self._pid
         pid.set_auto_mode(False)
         pid.set_auto_mode(True, last_output=output - pid.Kp * (pid.setpoint - measured))

@@ -41,7 +41,7 @@ class _LastCycle(NamedTuple):
 
 
 class Daemon:
-    """One run of one site. With a `saver` it carries on from the last.
+    """One run of one site. With a `saver`, it carries on from the previous run.
 
     Call its methods only on its own event loop. They then fall between two decisions.
     """

@@ -20,7 +20,10 @@ REQUEST_LIFE = 5.0
 
 
 class Greeting(BaseModel):
-    """The daemon speaks first, so nothing is ever left waiting for one that has stalled."""
+    """The daemon's first message on a connection.
+
+    The daemon speaks first, so that no order is left waiting for one that has stalled.
+    """
 
     nonce: str = ""
     refusal: str = ""
@@ -82,7 +85,7 @@ class ServerSettings(BaseModel):
 
 
 class Answer(BaseModel):
-    """With no `refusal`, the daemon has taken the request."""
+    """The daemon's reply to a request. With no `refusal`, it has taken the request."""
 
     refusal: str = ""
     bad_input: bool = False

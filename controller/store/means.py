@@ -38,7 +38,10 @@ def means(
 
 
 class _Queries:
-    """Each query takes the first sample and the one after the last."""
+    """Builds the SQL for one run's means.
+
+    Each query takes two parameters: the first sample, and the one after the last.
+    """
 
     def __init__(self, run: Run, wanted: Sequence[Channel], splits: Splits) -> None:
         self._run, self._wanted, self._splits = run, wanted, splits

@@ -23,8 +23,9 @@ _LONGEST_FOR_AN_IGNORED_OBJECT = 30.0
 
 
 class DeviceReader:
-    """Devices drop requests that are too large, or that name one troublesome object.
+    """Reads one device's objects, in requests as large as it will answer.
 
+    Devices drop requests that are too large, or that name one troublesome object.
     So after any failure the objects are read singly, which shows which of the two it was.
     """
 

@@ -38,7 +38,10 @@ _CLASSES = {
 
 
 class ServedDevice(DeviceObject):  # type: ignore[misc]
-    """It sends no segments, since the library fails on one that has to be sent again."""
+    """The device object of a served BACnet device.
+
+    It sends no segments, since the library fails on one that has to be sent again.
+    """
 
     segmentationSupported = Segmentation.noSegmentation  # noqa: N815
     maxApduLengthAccepted = 1476  # noqa: N815
@@ -113,7 +116,7 @@ class ServedObject:
         self._array: object = None
 
     def show(self, value: float | None, stale: bool = False) -> None:
-        """Show a value, or that there is none: because pumpd's cycle is `stale`, or else."""
+        """Show `value`, or flag a fault if there is none. `stale` makes it one of communication."""
         value = value if value is not None and abs(value) < _LARGEST else None
         failure = "communication-failure" if stale else "unreliable-other"
         reliability = "no-fault-detected" if value is not None else failure

@@ -90,7 +90,10 @@ class Backlog:
         self._owed = []
 
     def _may_refuse(self, earlier: Query, query: Query, refusal: int | None) -> bool:
-        """A refusal has no length to tell it by. But a read that has worked is not illegal."""
+        """Return whether a `refusal` that came for `query` could be a late one for `earlier`.
+
+        A refusal has no length to tell it by, but a read that has worked is not illegal.
+        """
         if refusal is None or earlier.function != query.function:
             return False
         return refusal > _LAST_ILLEGAL or earlier not in self._known

@@ -83,8 +83,9 @@ class Exchange(ABC):
             self._connection.close()
 
     def _seems_cut(self) -> bool:
-        """A connection that a cable or a reboot has cut looks open for many minutes.
+        """Return whether the connection has been silent for so long that it should be reopened.
 
+        A connection that a cable or a reboot has cut looks open for many minutes.
         A new one is given longer, since some servers ignore requests for their first seconds.
         """
         if self._silences < _SILENCES_BEFORE_REOPENING or self.busy_with is not None:

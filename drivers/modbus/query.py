@@ -36,7 +36,7 @@ class Query(NamedTuple):
 
     @property
     def reply_length(self) -> int:
-        """That of the PDU, unless it is a refusal."""
+        """The length of the reply's PDU, unless that is a refusal."""
         return 5 if self.values else 2 + self.shape[1]
 
     def is_answered_by(self, reply: bytes) -> bool:

@@ -31,7 +31,7 @@ class LineFacts(NamedTuple):
 
 
 class Reader(Protocol):
-    """A bus of one's own, or the running daemon's."""
+    """Reads registers, over a bus that this process has opened or through the running daemon."""
 
     @property
     def facts(self) -> LineFacts: ...

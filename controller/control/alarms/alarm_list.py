@@ -124,7 +124,7 @@ class Alarms:
         return sorted(shown, key=lambda s: (s.suppressed, not s.active, s.priority, s.raised_at))
 
     def settle(self, now: float, dt: float) -> list[Event]:
-        """Ends the cycle, and returns its events."""
+        """End the cycle, and return its events."""
         reports, self._reports = self._reports, {}
         self._last = reports
         if not (self._alarms or reports or self._events):

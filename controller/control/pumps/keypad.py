@@ -50,7 +50,7 @@ class KeypadWatch(Stateful):
         self._last, self._told = state, told_to_run
 
     def release(self) -> None:
-        """A person has reset the pump, or has put its drive in hand."""
+        """Let the pump run again, as a person has reset it or has put its drive in hand."""
         self._memory.stop_key, self._memory.keypad_until = False, 0.0
         self._stopped_at = -math.inf
 

@@ -30,7 +30,10 @@ class InletHead(Stateful):
         return None if head is None else head - self._loop.inlet_head
 
     def __call__(self, cycle: Cycle, speed: float, shortfall: float) -> float:
-        """Go by the reading, or else by the site's `max_inlet_head`, or else by the pressure."""
+        """Return the supply's head above `inlet_head`.
+
+        Go by the reading, or else by the site's `max_inlet_head`, or else by the pressure.
+        """
         loop = self._loop
         if (measured := self.measured(cycle)) is not None:
             return measured
@@ -49,7 +52,10 @@ class InletHead(Stateful):
         return self._shown
 
     def _stays_high(self, shortfall: float, dt: float) -> bool:
-        """A vessel too can hold the pressure up, but that pressure sinks."""
+        """Return whether the pressure has stayed too high for a minute, without sinking.
+
+        A vessel can hold the pressure up as a supply does, but a vessel's pressure sinks.
+        """
         self._high_for += dt
         if shortfall >= _TOO_HIGH or -shortfall < self._excess - _FALLING:
             self._high_for = 0.0

@@ -178,7 +178,10 @@ class Load(Stateful):
         return _FOR_LONG if usual else math.inf
 
     def _need(self) -> float:
-        """Below its target, go by the valve's curve. Above it, the valve says less and less."""
+        """Return the pressure that the load needs, as a share of what it has.
+
+        Below the target opening, the valve's curve gives it. Above, the position tells less.
+        """
         target, opening = self._reset.target, 1.0 if self.wide_open else self.reading / self._top
         if opening <= target:
             return self._at_target / _resistance(opening)

@@ -20,7 +20,7 @@ class Budget:
     """
 
     def __init__(self, a_day: int, writes: list[float]) -> None:
-        """`writes` holds the times of the last day's writes, and is kept up to date."""
+        """Allow `a_day` writes. `writes` holds the last day's times, and is kept up to date."""
         self._a_day, self._writes = a_day, writes
 
     def spend(self, now: float) -> None:

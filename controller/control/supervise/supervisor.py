@@ -191,7 +191,7 @@ class Supervisor(Stateful):
             self._alarms.note(Event("info", self._name, "supervising", message))
 
     def _writes(self, now: float) -> Writes:
-        """The beat goes last, and only with a setpoint that it can vouch for."""
+        """Return this cycle's writes. The heartbeat goes last, and not with a doubtful setpoint."""
         writes: dict[str, AnyWrite | None] = {}
         if self.mode in _LETTING_GO or (
             self.mode is Mode.OVERRIDDEN and self.overrides.is_baseline

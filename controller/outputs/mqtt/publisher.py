@@ -46,7 +46,10 @@ def new_client(site: Site) -> Client:
 
 
 class Publisher:
-    """Values are sent only while they are live. Events wait for the broker, up to a limit."""
+    """Publishes the status and the events to an MQTT broker.
+
+    Values are sent only while they are live. Events wait for the broker, up to a limit.
+    """
 
     ALARM: ClassVar[str] = "mqtt_failed"
 

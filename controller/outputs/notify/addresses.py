@@ -19,7 +19,10 @@ _EXAMPLE = "one address a line, such as mailtos://user:password@example.com"
 
 
 class Address(ABC):
-    """`name` says where it is written, and `key` tells it from others without giving it away."""
+    """A place to send messages to.
+
+    `name` says where the address is written. `key` identifies it without revealing its URL.
+    """
 
     def __init__(self, url: str, name: str) -> None:
         self.name, self.key = name, hashlib.sha256(url.encode()).hexdigest()[:6]

@@ -83,7 +83,10 @@ class News:
                 )
 
     def _doubt_all(self, time: float, now: float) -> None:
-        """A new run raises again what still holds. What it does not raise has ended unseen."""
+        """Schedule an end for each open alarm, which stands unless the alarm is raised again.
+
+        A new run raises again what still holds. What it does not raise has ended unseen.
+        """
         for told in self._told.values():
             if (last := told.open) and not told.end:
                 text = "It has not come back since pumpd restarted."

@@ -33,7 +33,7 @@ _PING = Message("", "", "info")
 
 @dataclass
 class _Saved:
-    """It is stored as it is: a new field needs a default."""
+    """What the notifier keeps between runs. It is stored as it is: a new field needs a default."""
 
     told: dict[str, Told] = field(default_factory=dict)
     outboxes: dict[str, list[Notice]] = field(default_factory=dict)
