@@ -67,9 +67,7 @@ def money(amount: float, currency: str) -> str:
     """
     if not math.isfinite(amount):
         return ""
-    digits = (
-        grouped(round(abs(amount))) if abs(amount) >= 100 or not amount else f"{abs(amount):.2f}"
-    )
+    digits = f"{abs(amount):,.0f}" if abs(amount) >= 100 or not amount else f"{abs(amount):.2f}"
     sign = "-" if amount < 0 else ""
     return f"{sign}{digits} {currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
 

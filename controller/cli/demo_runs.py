@@ -7,6 +7,8 @@ import re
 import secrets
 import shlex
 import socket
+import subprocess
+import sys
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -166,7 +168,8 @@ def _prepare(folder: Path, example: str) -> Site:
 
 
 def _say_what_next(site: Site) -> None:
-    file, log = shlex.quote(str(site.path)), shlex.quote(str(site.database))
+    quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    file, log = quoted([str(site.path)]), quoted([str(site.database)])
     loop = f" --loop {list(site.loops)[-1]}" * (len(site.loops) > 1)
     ideas = [f"check {file}", f"predict {file}{loop}", f"export {log}", f"compare {log}{loop}"]
     ideas += [f"options {file}"] * bool(site.options.load)

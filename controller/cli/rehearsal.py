@@ -1,9 +1,10 @@
 """The real daemon against the simulator, on a clock that does not wait."""
 
-import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
+
+import tomlkit
 
 from config.faults import TARGETS
 from config.fields import Endpoint
@@ -17,11 +18,9 @@ FAST_CYCLE = 20
 
 def with_setting(site: Site, key: str, value: str, text: str | None = None) -> Site:
     """Return `site` with one key of `[site]` changed. `text` is in place of the site's own."""
-    text = re.sub(rf"(?m)^\s*{key}\s*=.*$", "", text or site.source.text)
-    head = r"(?m)^\s*\[site\].*$"
-    text = text if re.search(head, text) else f"{text}\n[site]"
-    text = re.sub(head, f'[site]\n{key} = "{value}"', text)
-    return restore_site(replace(site.source, text=text), site.path)
+    document = tomlkit.parse(text or site.source.text)
+    document.setdefault("site", {})[key] = value
+    return restore_site(replace(site.source, text=tomlkit.dumps(document)), site.path)
 
 
 def hurried(site: Site, text: str | None = None) -> Site:
@@ -29,11 +28,11 @@ def hurried(site: Site, text: str | None = None) -> Site:
 
     Gains that were tuned for a shorter cycle would hunt, so they give way to the default ones.
     """
-    text = text or site.source.text
-    for name, loop in site.loops.items():
-        if site.settings.cycle < FAST_CYCLE and not loop.temperature_setpoint:
-            text = re.sub(rf"(?m)^\s*\[loop\.{re.escape(name)}\.pid\].*(\n(?!\s*\[).*)*", "", text)
-    site = with_setting(site, "cycle", f"{FAST_CYCLE} s", text)
+    document = tomlkit.parse(text or site.source.text)
+    for loop in document.get("loop", {}).values() if site.settings.cycle < FAST_CYCLE else ():
+        if "temperature_setpoint" not in loop:
+            loop.pop("pid", None)
+    site = with_setting(site, "cycle", f"{FAST_CYCLE} s", tomlkit.dumps(document))
     keys = {"start": 0.0, "step": FAST_CYCLE / 4, "drive_watchdog": 3.0 * FAST_CYCLE}
     return replace(site, simulation=site.simulation.model_copy(update=keys))
 

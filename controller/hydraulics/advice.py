@@ -35,8 +35,8 @@ def advise(model: LoopModel) -> Advice:
     """
     if model.switched:
         reason = (
-            "Believe none of the five for the loop as it stands: they all slow every pump, and a "
-            "pump on a starter cannot follow. pumpd options covers fixed speeds."
+            "Trust none of the five models for the loop as it stands: they all slow every pump, "
+            "and a pump on a starter cannot follow. pumpd options covers fixed speeds."
         )
         return Advice(None, reason, {})
     points = {share: for_flow(model, share * model.design_flow) for share in _FLOWS}
@@ -56,17 +56,19 @@ def _on_curve(model: LoopModel) -> list[str]:
     curves = model.duty.curves
     if any(curve.generic_head for curve in curves):
         trust = (
-            "Believe curve, but only roughly: it alone counts the system's head and the losses, "
-            "but its pump curve is generic. Give the pump's curve before you quote a saving."
+            "Trust the curve model, but only roughly: it alone counts the system's head and the "
+            "losses, but its pump curve is generic. Give the pump's curve before you quote a "
+            "saving."
         )
     elif any(curve.generic_power for curve in curves):
         trust = (
-            "Believe curve for speed and head, and roughly for power. Add the curve's "
+            "Trust the curve model for speed and head, and roughly for power. Add the curve's "
             "efficiencies before you quote a saving."
         )
     else:
         trust = (
-            "Believe curve: it alone uses the pump's own curve, the system's head and the losses."
+            "Trust the curve model: it alone uses the pump's own curve, the system's head and "
+            "the losses."
         )
     found = [trust]
     if model.loop.reset:
@@ -100,5 +102,5 @@ def _shortcomings(model: LoopModel) -> dict[str, str]:
         ),
         "speed_cube": "It misses that a pump which holds a head moves back along its curve.",
         "exponent": exponent,
-        "min_speed": "It cubes a rough speed, and misses that move along the curve too.",
+        "min_speed": "It cubes an estimated speed, and ignores the same move along the curve.",
     }

@@ -46,7 +46,9 @@ async def ask(
             try:
                 reader, writer = await channel.connect(name)
             except (ConnectionRefusedError, FileNotFoundError):
-                raise NoDaemonError("no daemon is running it. `pumpd run` starts one.") from None
+                raise NoDaemonError(
+                    "no daemon is running for this site. `pumpd run` starts one."
+                ) from None
             with closing(writer):
                 greeting = parse(Greeting, await reader.readline())
                 if greeting.refusal:

@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -22,6 +21,7 @@ from config.errors import InputError, RunError, listed, suggest
 from config.site import Site
 from controller.orders.client import unconfirmed_lockout
 from controller.orders.parsing import order_for
+from controller.outputs.chart_script import chart_script
 from controller.outputs.metrics import metrics
 from controller.outputs.status_cache import StatusCache
 from controller.store.history import Filter, history
@@ -182,14 +182,12 @@ async def _refusal(request: Request, error: Exception) -> Response:
 
 
 def make_app(cache: StatusCache) -> ASGIApp:
-    routes, plotly = _Routes(cache), find_spec("plotly")
-    assert plotly and plotly.origin, "Plotly is a dependency"
-    script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+    routes = _Routes(cache)
     app = Starlette(
         routes=[
             Route("/", _file(_STATIC / "index.html")),
             *(Route(f"/static/{path.name}", _file(path)) for path in _STATIC.iterdir()),
-            Route("/static/plotly.js", _file(script, "max-age=86400")),
+            Route("/static/plotly.js", _file(chart_script(), "max-age=86400")),
             Route("/healthz", routes.health),
             Route("/metrics", routes.metrics),
             Route("/api/status", routes.status),

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
 from config.errors import InputError
+from controller.outputs.chart_script import chart_script
 
 _FLAG = re.compile(r"(?<![\w\"-])--[a-z]")
 
@@ -33,7 +33,8 @@ def write_page(path: Path, template: str, **values: object) -> None:
         lstrip_blocks=True,
     )
     templates.filters["for_client"] = for_client
-    page = templates.get_template(template).render(plotly=get_plotlyjs(), **values)
+    script = chart_script().read_text(encoding="utf-8")
+    page = templates.get_template(template).render(plotly=script, **values)
     try:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
