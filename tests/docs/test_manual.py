@@ -1,8 +1,6 @@
 """The README and the docs, held to the product."""
 
-import json
 import re
-import shlex
 import shutil
 import tomllib
 from pathlib import Path
@@ -16,25 +14,11 @@ from config.profile import Profile
 from config.project import Project
 from config.site import SiteFile
 from controller.cli import app
+from harness.manual import GUIDES, PAGES, ROOT, blocks, command_lines, merged, toml_of
 from harness.rig import example, site_of
 
-ROOT = Path(__file__).parents[2]
-PAGES = {
-    path.stem: (path, path.read_text(encoding="utf-8"))
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-}
 COMMANDS = typer.main.get_command(app).commands
 OFFLINE = {"check", "compare", "export", "options", "predict", "profiles", "replay"}
-
-
-def blocks(page, *languages):
-    found = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[page][1])
-    return [(language, text) for language, text in found if language in languages]
-
-
-def command_lines(text):
-    lines = (line.partition(">")[0] for line in text.splitlines() if line.startswith("pumpd "))
-    return [shlex.split(line, comments=True)[1:] for line in lines]
 
 
 def anchors(text):
@@ -52,13 +36,15 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_readme_lists_every_page_and_the_docs_name_every_command():
-    assert [page for page in PAGES if f"docs/{page}.md" not in PAGES["README"][1]] == ["README"]
+    unlisted = [page for page in PAGES if f"/{page}.md)" not in PAGES["README"][1]]
+    assert unlisted == ["README"]
     manual = "".join(text for _, text in PAGES.values())
     assert [name for name in COMMANDS if f"pumpd {name}" not in manual] == []
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_every_command_and_flag_exists(page):
+def test_every_command_and_flag_exists(page, monkeypatch):
+    monkeypatch.setenv("PUMPD_DATABASE_URL", "postgresql://127.0.0.1/plants")
     for words in command_lines("".join(t for _, t in blocks(page, "sh"))):
         COMMANDS[words[0]].make_context(words[0], words[1:])
     for name, rest in re.findall(r"`pumpd (\w+)([^`]*)`", PAGES[page][1]):
@@ -80,19 +66,6 @@ def test_every_key_of_a_site_a_profile_or_a_project_is_documented():
     assert (keys_of(SiteFile) | keys_of(Profile) | keys_of(Project)) - named == set()
 
 
-def as_toml(value):
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(k)} = {as_toml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return json.dumps(value, default=str)
-
-
-def merged(base, more):
-    both = {k: merged(base[k], v) for k, v in more.items() if isinstance(base.get(k), dict)}
-    return {**base, **more, **both}
-
-
 RELAYS = """
 pump.p2 = { rated_speed = "1470 rpm", design_flow = "60 L/s", design_head = "24 m", \
 design_efficiency = "80 %" }
@@ -106,7 +79,7 @@ points.running = { table = "discrete", address = 0 }
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if p not in ("profiles", "report") and blocks(p, "toml")]
+    "page", [p for p in PAGES if p not in ("profiles", "report", *GUIDES) and blocks(p, "toml")]
 )
 def test_every_piece_of_a_site_file_fits_the_example_site(page, tmp_path):
     for _, text in blocks(page, "toml"):
@@ -119,8 +92,7 @@ def test_every_piece_of_a_site_file_fits_the_example_site(page, tmp_path):
             del site["loop"]["chw"]["reset"]
         if "relays" in text:
             site = merged(site, tomllib.loads(RELAYS))
-        whole = "".join(f"{key} = {as_toml(value)}\n" for key, value in merged(site, piece).items())
-        assert site_of(tmp_path, whole).loops
+        assert site_of(tmp_path, toml_of(merged(site, piece))).loops
 
 
 def test_the_example_profile_drives_the_example_site(tmp_path):
@@ -147,27 +119,16 @@ def write_the_files_that_the_pages_name():
 
 
 @pytest.mark.long
-def test_the_guide_can_be_followed_and_then_the_other_pages_commands_run(
-    pumpd, tmp_path, monkeypatch
-):
-    """The demo has tests of its own, and the two weeks are cut to the hours around a change."""
+def test_the_reference_pages_commands_run(pumpd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    site = Path(shutil.copy(ROOT / "config" / "examples" / "chilled-water.toml", "site.toml"))
-    for language, text in blocks("campaign", "sh", "toml"):
-        added = text.replace("12 h", "2 h") if language == "toml" else ""
-        for words in command_lines(text.replace("14 d", "4 h").replace("pumpd demo", "")):
-            code, out, err = pumpd(*words)
-            assert code == 0, (words, err)
-            if words[0] in ("sweep", "tune"):
-                added += out[re.search(r"(?m)^\[", out).start() :]
-        site.write_text(f"{site.read_text(encoding='utf-8')}\n{added}", encoding="utf-8")
-    assert "the same in all 720 cycles" in out
-    assert "too soon to compare" in (tmp_path / "report.html").read_text(encoding="utf-8")
-
+    site = (ROOT / "config" / "examples" / "chilled-water.toml").read_text(encoding="utf-8")
+    campaign = 'start = 2026-07-13\nperiod = "2 h"\nstrategy = { a.reset = false, b = {} }\n'
+    Path("site.toml").write_text(f"{site}\n[campaign]\n{campaign}", encoding="utf-8")
+    assert pumpd("rehearse", "site.toml", "--duration", "4 h", "--out", "campaign.sqlite").code == 0
     for name in ("plant.sqlite", "pumpd.sqlite"):
         shutil.copy("campaign.sqlite", name)
     write_the_files_that_the_pages_name()
-    for page in PAGES.keys() - {"campaign", "supervise"}:
+    for page in PAGES.keys() - GUIDES:
         for words in command_lines("".join(text for _, text in blocks(page, "sh"))):
             if words[0] in OFFLINE:
                 code, out, err = pumpd(*words)
