@@ -8,6 +8,7 @@ import csv
 import json
 import shutil
 import sqlite3
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
@@ -15,18 +16,24 @@ import pytest
 
 from config.units import Kind
 from controller.model.channels import Channel
+from controller.outputs.notify.notifier import Notifier
+from controller.outputs.status_cache import StatusCache
 from controller.store.state import StateFolder
 from controller.store.writer import new_run
 from drivers.catalogue import load_site
 from drivers.reading import Quality, Reading
 from harness.rig import Bench
+from harness.servers import webhook
 
 VERSIONS = sorted(path.parent.name for path in Path(__file__).parent.glob("*/plant.sqlite"))
 
 
+CYCLES = {"0.1.0": (90, 20), "0.2.0": (255, 24)}
+
+
 @pytest.fixture(params=VERSIONS)
 def folder(request, tmp_path):
-    return Path(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "copy"))
+    return Path(shutil.copytree(Path(__file__).parent / request.param, tmp_path / request.param))
 
 
 def rows_of(text):
@@ -41,16 +48,17 @@ def assert_whole(pumpd, folder):
         assert [{key: row[key] for key in then[0]} for row in now] == then
 
 
-def test_there_is_a_stored_version():
-    assert "0.1.0" in VERSIONS
+def test_each_release_is_stored():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    assert {"0.1.0", project["project"]["version"]} <= set(VERSIONS)
 
 
 def test_the_log_exports_compares_and_replays(pumpd, folder):
     assert_whole(pumpd, folder)
-    log = folder / "plant.sqlite"
-    assert json.loads(pumpd("compare", log, "--run", "1", "--json").out)["rows"]["read"] == 90
+    log, (first, second) = folder / "plant.sqlite", CYCLES[folder.name]
+    assert json.loads(pumpd("compare", log, "--run", "1", "--json").out)["rows"]["read"] == first
     replayed = json.loads(pumpd("replay", log, "--json").out)
-    assert (replayed["cycles"], replayed["differing"]) == (90 + 20, 0)
+    assert (replayed["cycles"], replayed["differing"]) == (first + second, 0)
 
 
 def test_its_site_runs_on_into_the_same_log_with_its_memory(pumpd, folder):
@@ -68,8 +76,14 @@ def test_its_site_runs_on_into_the_same_log_with_its_memory(pumpd, folder):
     with closing(sqlite3.connect(site.database)) as log:
         query = "SELECT run, quality, count(*) FROM readings WHERE name = 'io.dp' GROUP BY 1, 2"
         counts = log.execute(query).fetchall()
-    # The first run's wire was broken for three of its 90 cycles.
-    assert counts == [(1, "good", 87), (1, "out_of_range", 3), (2, "good", 20), (3, "good", 1)]
+    # The first run's wire was broken for three of its cycles.
+    first, second = CYCLES[folder.name]
+    assert counts == [
+        (1, "good", first - 3),
+        (1, "out_of_range", 3),
+        (2, "good", second),
+        (3, "good", 1),
+    ]
 
 
 def test_its_view_names_a_quality_that_it_did_not_know(folder):
@@ -82,3 +96,12 @@ def test_its_view_names_a_quality_that_it_did_not_know(folder):
     with closing(sqlite3.connect(site.database)) as log:
         query = "SELECT quality FROM readings WHERE name = 'io.dp' AND time_ms = 2e12"
         assert log.execute(query).fetchall() == [("contradicted",)]
+
+
+@pytest.mark.parametrize("folder", VERSIONS[1:], indirect=True)
+def test_a_message_that_was_waiting_is_still_sent(folder):
+    with webhook() as hook:
+        (folder / "notify.txt").write_text(hook.url, encoding="utf-8")
+        cache = StatusCache(load_site(folder / "site.toml"), None, None, lambda: 0.0)
+        Notifier(cache, simulated=True).close()
+    assert "locked out by operator" in hook.messages[0]["message"]
