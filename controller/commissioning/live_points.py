@@ -27,7 +27,9 @@ class LivePoints:
         self._readers = {n: PatientReader(opener(b), b) for n, b in used.items() if not b.bacnet}
         buses = {name: bus for name, bus in used.items() if bus.bacnet}
         devices = {node.name: node for node in self._nodes if node.device.bus in buses}
-        self._bacnet = Fieldbus(replace(site, buses=buses, devices=devices), SystemClock())
+        observing = site.settings.model_copy(update={"mode": "observe"})  # So it has no targets.
+        part = replace(site, settings=observing, buses=buses, devices=devices)
+        self._bacnet = Fieldbus(part, SystemClock())
         self._cause = ""
 
     @property

@@ -11,6 +11,7 @@ from drivers.modbus.link import Link
 from harness.processes import free_address
 from harness.rig import SITE, STEADY, TCP, edited, fault, site_of, write_site
 from harness.served import plant
+from harness.supervising import small_site
 from harness.wire import LoopClock, in_no_time
 from simulators.simulator import Simulator
 
@@ -63,6 +64,13 @@ def test_read_shows_points_and_raw_registers(pumpd, tmp_path, text):
         assert (code, "refuses holding 1280" in err) == (1, True)
     assert 'Did you mean "io.flow"' in pumpd("read", site.path, "io.flw").err
     assert "cannot open" in pumpd("read", site.path).err
+
+
+def test_read_shows_a_supervised_sites_own_setpoint(pumpd, tmp_path):
+    site = site_of(tmp_path, small_site().replace(TCP, f'tcp = "{free_address()}"'))
+    with plant(site):
+        points = json.loads(pumpd("read", site.path, "--json").out)["points"]
+    assert points["io.sp"] == {"value": pytest.approx(89.7), "unit": "kPa", "quality": "good"}
 
 
 def test_doctor_finds_nothing_on_a_sound_site(pumpd, tmp_path, text):
