@@ -41,13 +41,16 @@ MaxPressure = Annotated[
 
 
 def site_and_loop(site_file: Path, loop: str | None, rehearse: bool) -> tuple["Site", str]:
-    """Load the site, and name the loop to test. A rehearsal puts the site in control mode."""
+    """Load the site, and name the loop to test.
+
+    A rehearsal puts the site in control mode, if it observes drives that pumpd could command.
+    """
     from config.site import pick_loop
     from controller.cli.rehearsal import with_setting
     from drivers.catalogue import load_site
 
     site = load_site(site_file)
-    if rehearse:
+    if rehearse and not site.supervises and any(pump.drive for pump in site.pumps.values()):
         site = with_setting(site, "mode", "control")
     return site, pick_loop(list(site.loops), loop, site.path)
 

@@ -23,10 +23,10 @@ _UNFIT = {
 
 def require_testable(site: Site, name: str) -> None:
     """Raise `InputError` unless the site is in control mode and the loop has a drive."""
-    if not site.controls:
-        raise InputError(f'{site.path}: this moves a pump, so it needs site.mode = "control".')
     if not any(site.pumps[pump].drive for pump in site.loops[name].pumps):
         raise InputError(f"{site.path}: loop.{name} has no drive, so its speed cannot be varied.")
+    if not site.controls:
+        raise InputError(f'{site.path}: this moves a pump, so it needs site.mode = "control".')
 
 
 async def poll_once(site: Site, clock: Clock) -> Snapshot:

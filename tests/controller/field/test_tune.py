@@ -10,6 +10,7 @@ from controller.field.test_runner import FieldTestRunner
 from controller.orders.parsing import order_for
 from harness.field import flown, tuning_trial
 from harness.rig import FT_OF_WATER, SITE, STEADY, edited, example, pump_with, site_of, write_site
+from harness.supervising import small_site
 
 RUNNING = STEADY + 'pump.p1.running = "72 %"\n'
 TEST = partial(tune.step_test, size=0.06, top=1)
@@ -88,6 +89,12 @@ def test_the_lines_that_it_prints_load_into_the_site(pumpd, tmp_path):
 def test_noise_or_a_moving_load_spoils_the_test_and_gives_no_gains(pumpd, tmp_path, spoiler):
     code, out, err = pumpd("tune", write_site(tmp_path, SITE + RUNNING + spoiler), "--rehearse")
     assert (code, out, "The test is spoiled" in err) == (1, "", True)
+
+
+@pytest.mark.parametrize("command", ["tune", "sweep"])
+def test_a_site_without_drives_is_told_why_it_cannot_rehearse(pumpd, tmp_path, command):
+    code, _, err = pumpd(command, write_site(tmp_path, small_site()), "--rehearse")
+    assert (code, "loop.chw has no drive" in err) == (2, True)
 
 
 @pytest.mark.parametrize("command", ["tune", "sweep"])
