@@ -28,6 +28,17 @@ def findings(trials):
     return f"named in {hits}; other alarms {sorted(others)}"
 
 
+def outcome(trials, fixed):
+    """Describe the energy, the comfort beside that at a fixed setpoint, and the alarms."""
+    more = [a.short - b.short for a, b in zip(trials, fixed, strict=True)]
+    excess = [each.excess for each in trials]
+    return (
+        f"{mean(excess):+.1%} on the ideal, at worst {max(excess):+.1%}; short for "
+        f"{mean(more):+.2f} coil-hours a day on a fixed setpoint's, at worst {max(more):+.2f}; "
+        f"{findings(trials)}"
+    )
+
+
 def main(first_seed):
     seeds = range(first_seed, first_seed + BUILDINGS)
     with ProcessPoolExecutor() as pool:
@@ -36,14 +47,7 @@ def main(first_seed):
             for method in METHODS:
                 trials = list(pool.map(trial, [(seed, method, fault, DAYS) for seed in seeds]))
                 results[method] = trials
-                more = [a.short - b.short for a, b in zip(trials, results["fixed"], strict=True)]
-                excess = [each.excess for each in trials]
-                print(
-                    f"{fault}, {method}: {mean(excess):+.1%} on the ideal, at worst "
-                    f"{max(excess):+.1%}; short for {mean(more):+.2f} coil-hours a day on a fixed "
-                    f"setpoint's, at worst {max(more):+.2f}; {findings(trials)}",
-                    flush=True,
-                )
+                print(f"{fault}, {method}: {outcome(trials, results['fixed'])}", flush=True)
         weeks = [(seed, METHODS[1 + seed % 2], "healthy", HEALTHY_DAYS) for seed in seeds]
         print(f"A healthy week, half with air: {findings(list(pool.map(trial, weeks)))}")
 

@@ -5,17 +5,12 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from statistics import mean
 
-from benchmarks.energy import BUILDINGS, DAYS, findings
-from harness.buildings import FAULTS, building_trial
+from benchmarks.energy import BUILDINGS, DAYS, outcome, trial
+from harness.buildings import FAULTS
 from harness.supervised_campaign import campaign_trial
 
 WAYS = {"track": "modbus", "track with air": "bacnet"}
 CAMPAIGNS = 4
-
-
-def trial(case):
-    with tempfile.TemporaryDirectory() as folder:
-        return building_trial(folder, *case)
 
 
 def campaign(seed):
@@ -27,14 +22,13 @@ def main(first_seed):
     seeds = range(first_seed, first_seed + BUILDINGS)
     with ProcessPoolExecutor() as pool:
         for fault in FAULTS:
+            fixed = list(pool.map(trial, [(n, "fixed", fault, DAYS) for n in seeds]))
             for method, over in WAYS.items():
                 trials = list(pool.map(trial, [(n, method, fault, DAYS, over) for n in seeds]))
-                excess, writes = [each.excess for each in trials], [each.writes for each in trials]
+                writes = [each.writes for each in trials]
                 print(
-                    f"{fault}, {method}, over {over}: {mean(excess):+.1%} on the ideal, at worst "
-                    f"{max(excess):+.1%}; short for {mean(each.short for each in trials):.2f} "
-                    f"coil-hours a day; {mean(writes):.0f} writes, at most {max(writes):.0f}; "
-                    f"{findings(trials)}",
+                    f"{fault}, {method}, over {over}: {outcome(trials, fixed)}; "
+                    f"{mean(writes):.0f} writes, at most {max(writes):.0f}",
                     flush=True,
                 )
         for found, true in pool.map(campaign, seeds[:CAMPAIGNS]):
