@@ -1,6 +1,8 @@
 """Reads a run as means over many cycles: from its stored blocks, or else from its rows."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 from controller.model.channels import ELAPSED, Channel
@@ -18,29 +20,54 @@ def means(
     A stretch is parted where a reading goes bad, and where a channel in `splits` crosses its
     threshold, or changes if it has none.
     """
-    queries, driver, span = _Queries(run, wanted, splits), log.cursor(), size * run.parts
-    stored = {}
+    queries, driver = _Queries(run, wanted, splits), log.cursor()
     tables = driver.execute("SELECT name FROM sqlite_master WHERE name = 'blocks'").fetchall()
-    if tables and size % BLOCK == 0 and ELAPSED in run.places:
-        driver.execute(queries.from_blocks(size), (run.samples.start, run.samples.stop))
-        stored = {row[0]: row[1:] for row in driver}
+    has_blocks = bool(tables) and size % BLOCK == 0 and ELAPSED in run.places
+    span, block, width = size * run.parts, BLOCK * run.parts, 2 + len(wanted)
     whole, parted = queries.from_rows()
+    stretches, singles = queries.from_blocks(size), queries.from_blocks(BLOCK)
+
+    def stored(query: str, start: int, stop: int) -> dict[int, Sequence[Any]]:
+        # A daemon may since have finished the last block, with rows that are not in `run`.
+        rows = driver.execute(query, (start, stop - block + 1)) if has_blocks else ()
+        return {row[0]: row[1:] for row in rows}
+
+    plain = stored(stretches, run.samples.start, run.samples.stop)
     for start in run.samples[::span]:
-        ends = start, min(start + span, run.samples.stop)
-        if start in stored and ends[1] == start + span:
-            yield stored.pop(start)
-            continue
-        is_mixed, *stretch = driver.execute(whole, ends).fetchall()[0]
-        if is_mixed:
-            yield from driver.execute(parted, ends).fetchall()
-        elif stretch[0] is not None:
-            yield stretch
+        stop = min(start + span, run.samples.stop)
+        if start in plain:
+            yield plain.pop(start)[:width]
+        elif blocks := stored(singles, start, stop):
+            parts: list[Sequence[Any]] = []
+            for first in range(start, stop, block):
+                ends = first, min(first + block, stop)
+                parts += [blocks[first]] if first in blocks else driver.execute(parted, ends)
+            yield from _merged(parts, width)
+        else:
+            is_mixed, *stretch = driver.execute(whole, (start, stop)).fetchall()[0]
+            if is_mixed:
+                yield from (row[:width] for row in driver.execute(parted, (start, stop)).fetchall())
+            elif stretch[0] is not None:
+                yield stretch
+
+
+def _merged(parts: Sequence[Sequence[Any]], width: int) -> Iterator[Sequence[Any]]:
+    """Join the parts that lack the same readings, and lie on the same side of each split."""
+    alike = defaultdict(list)
+    for part in parts:
+        alike[*(mean is None for mean in part[2:width]), *part[width + 1 :]].append(part)
+    for group in alike.values():
+        times, seconds, *columns, cycles = zip(*(part[: width + 1] for part in group), strict=True)
+        joined = (None if column[0] is None else fmean(column, cycles) for column in columns)
+        yield min(times), sum(seconds), *joined
 
 
 class _Queries:
     """Builds the SQL for one run's means.
 
-    Each query takes two parameters: the first sample, and the one after the last.
+    Each query takes two parameters: the first sample, and the one after the last. A row
+    gives a time, the seconds and the means. A part or a block then gives its number of cycles,
+    and its side of each split.
     """
 
     def __init__(self, run: Run, wanted: Sequence[Channel], splits: Splits) -> None:
@@ -65,7 +92,8 @@ class _Queries:
         groups = ", ".join([*(f"{column(c)} IS NULL" for c in self._wanted), *keys])
         return (
             f"SELECT {' OR '.join(mixed)}, {values} {where}",
-            f"SELECT {values} {where} GROUP BY {groups} ORDER BY min(s0.id)",
+            f"SELECT {', '.join([values, 'count(*)', *keys])} {where} "
+            f"GROUP BY {groups} ORDER BY min(s0.id)",
         )
 
     def from_blocks(self, size: int) -> str:
@@ -87,6 +115,7 @@ class _Queries:
         ]
         values = [f"{BLOCK} * total({column(ELAPSED, 'avg')})"]
         values += (f"avg({column(c, 'avg')})" for c in self._wanted)
+        values += [str(size), *(column(c, "min") + _over(edge) for c, edge in self._splits.items())]
         return (
             f"SELECT min(s0.id), min(s0.time_ms), {', '.join(values)} {self._where('blocks')} "
             f"GROUP BY (s0.id - {run.samples.start}) / {size * run.parts} "

@@ -4,6 +4,7 @@ import random
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -69,3 +70,15 @@ def test_blocks_change_no_figure(tmp_path, size, summarised):
     assert (read(site, size)[:, 0] == -1).sum() >= 3
     sql(site, "DROP TABLE blocks")
     assert quick == pytest.approx(read(site, size), nan_ok=True)
+
+
+@pytest.mark.parametrize("size", [240, 720])
+def test_a_block_that_ends_after_the_run_was_opened_is_not_used(tmp_path, size):
+    site = site_of(tmp_path, SITE)
+    write_run(site, 1e9, 1)
+    with open_log(site.database) as log:
+        (run,) = log.runs
+        for cycles in (239, 240, 241, 719, 720, 721, 1300):
+            earlier = replace(run, samples=run.samples[: cycles * run.parts])
+            rows = means(log, earlier, [SPEED], size, {})
+            assert sum(seconds for _, seconds, _ in rows) == cycles
