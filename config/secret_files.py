@@ -54,7 +54,7 @@ class Secret(NamedTuple):
         else:
             text = decode(read_bytes(file, _LARGEST))
         if not text.strip():
-            raise InputError(f"{self.place(site)}: holds no secret. Give it {holds}.")
+            raise InputError(f"{self.place(site)}: is empty. Give it {holds}.")
         return text.rstrip()
 
 

@@ -15,7 +15,10 @@ from controller.outputs.notify.message import Message
 from drivers.extras import require_extra
 
 TIMEOUT = 20.0
-_EXAMPLE = "one address a line, such as mailtos://user:password@example.com"
+_EXAMPLE = (
+    "one address a line, such as mailtos://user:password@example.com, or for a webhook "
+    "jsons://example.com/hook"
+)
 
 
 class Address(ABC):

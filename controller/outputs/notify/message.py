@@ -1,6 +1,6 @@
 """Words notices as one message, in plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from datetime import datetime
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -21,7 +21,9 @@ class Message(NamedTuple):
     """Some services show it as a colour or an icon."""
 
 
-def message_of(site: Site, notices: Sequence[Notice], simulated: bool = False) -> Message:
+def message_of(
+    site: Site, notices: Sequence[Notice], simulated: bool, still_open: Set[tuple[str, str]]
+) -> Message:
     """Return one message for all the notices: the worst alarm first, and each in order of time."""
     name, zone = site_name(site, simulated), ZoneInfo(site.settings.timezone)
     by_alarm: dict[tuple[str, str], list[Notice]] = {}
@@ -41,8 +43,10 @@ def message_of(site: Site, notices: Sequence[Notice], simulated: bool = False) -
         unnamed = f"; and {len(rest) - _NAMED} more" * (len(rest) > _NAMED)
         parts.append(f"Also: {'; '.join(rest[:_NAMED])}{unnamed}. `pumpd history` lists them all.")
     title = f"{name}: {_heading(worst)}" + f", and {len(alarms) - 1} more" * (len(alarms) > 1)
+    if others := len(still_open - by_alarm.keys()):
+        parts.append(f"Other alarms that are still open: {others}. `pumpd alarms` lists them.")
     if worst.kind == "cleared":
-        return Message(title, "\n\n".join(parts), "success")
+        return Message(title, "\n\n".join(parts), "info" if others else "success")
     return Message(title, "\n\n".join(parts), "failure" if worst.priority <= FAULT else "warning")
 
 

@@ -10,7 +10,8 @@ from controller.model.events import Event
 
 _HOUR = 3600.0
 _CHATTER, _QUIET_FOR = 3, 1800.0
-_AFTER_A_RESTART = 120.0
+_AFTER_A_RESTART, _AT_ONCE = 120.0, 20.0
+_NOT_BACK = "It has not come back since pumpd restarted."
 _CHATTERS = " It keeps coming back, so its end is told only once it has lasted for 30 min."
 
 
@@ -47,6 +48,12 @@ class News:
 
     def __init__(self, told: dict[str, Told]) -> None:
         self._told = told
+
+    @property
+    def still_open(self) -> set[tuple[str, str]]:
+        """The subject and code of each alarm that has been told, and has not ended."""
+        told = (each for each in self._told.values() if not each.end)
+        return {(each.open.subject, each.open.code) for each in told if each.open}
 
     def of_event(self, keys: Notify, time: float, event: Event, now: float) -> Notice | None:
         if event.code == "started":
@@ -89,21 +96,31 @@ class News:
         """
         for told in self._told.values():
             if (last := told.open) and not told.end:
-                text = "It has not come back since pumpd restarted."
-                told.end = Notice("cleared", time, last.subject, last.code, last.priority, text)
-                delay = CONDITIONS[last.code].delay if last.code in CONDITIONS else 0.0
-                told.end_at = now + delay + _AFTER_A_RESTART
+                told.end = replace(last, kind="cleared", time=time, text=_NOT_BACK)
+                told.end_at = now + _delay(last.code) + _AFTER_A_RESTART
+
+
+def _delay(code: str) -> float:
+    return CONDITIONS[code].delay if code in CONDITIONS else 0.0
+
+
+def _is_new_since_restart(told: Told, notice: Notice) -> bool:
+    """Whether the alarm came too long after a restart to be the one that was open before it."""
+    if told.end is None or told.end.text != _NOT_BACK:
+        return False
+    return notice.time - told.end.time > _delay(notice.code) + _AT_ONCE
 
 
 def _raised(told: Told, notice: Notice, now: float) -> Notice | None:
     condition = CONDITIONS.get(notice.code)
+    is_new = _is_new_since_restart(told, notice)
     lasts, told.end = bool(condition and not condition.momentary), None
     other_cause = condition and condition.distinct and told.open and told.open.text != notice.text
     worse = told.open and notice.priority < told.open.priority
     if (
         (lasts and not told.open)
         or worse
-        or ((other_cause or not lasts) and len(told.raised_at) < _CHATTER)
+        or ((is_new or other_cause or not lasts) and len(told.raised_at) < _CHATTER)
     ):
         told.open, told.repeated_at = replace(notice) if lasts else None, now
         told.raised_at.append(now)

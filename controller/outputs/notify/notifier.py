@@ -150,7 +150,8 @@ class Notifier:
 
     def _send(self, key: str, line: _Line, now: float) -> None:
         line.sending = list(self._saved.outboxes[key])
-        line.delivery.start(message_of(self._site, line.sending, self._simulated), now)
+        message = message_of(self._site, line.sending, self._simulated, self._news.still_open)
+        line.delivery.start(message, now)
 
     def _settle(self, key: str, line: _Line, now: float) -> None:
         if line.delivery.has_arrived(now):

@@ -138,6 +138,28 @@ def test_an_alarm_that_ended_while_pumpd_was_down_is_still_told_as_cleared(tmp_p
     assert titles(hook) == ["Annex: p1 tripped", "Annex: p1 tripped, cleared"]
 
 
+def test_a_new_trip_soon_after_a_restart_is_told(tmp_path, hook):
+    rig = Rig(tmp_path, hook.url)
+    rig.tell(TRIP)
+    rig.run(30)
+    rig.restart()
+    rig.run(40)
+    rig.tell(TRIP)
+    rig.run(600)
+    assert titles(hook) == ["Annex: p1 tripped"] * 2
+
+
+def test_an_end_is_no_all_clear_while_another_alarm_is_open(tmp_path, hook):
+    rig = Rig(tmp_path, hook.url)
+    rig.tell(TRIP, TRIP._replace(subject="p2"))
+    for pump in ("p1", "p2"):
+        rig.run(30)
+        rig.tell(OVER._replace(subject=pump))
+    rig.run(30)
+    assert [each["type"] for each in hook.messages] == ["failure", "info", "success"]
+    assert ["still open: 1." in each["message"] for each in hook.messages] == [False, True, False]
+
+
 def test_a_corrected_address_gets_what_waited_for_the_wrong_one(tmp_path, hook):
     rig = Rig(tmp_path, "jsn://127.0.0.1/secret-token")
     rig.tell(TRIP)
