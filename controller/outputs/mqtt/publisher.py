@@ -77,7 +77,7 @@ class Publisher:
         live = status if status and not status["stale"] else None
         self._retain(self._client, f"{self._root}/online", "online" if live else "offline")
         if live:
-            self._retain(self._client, f"{self._root}/alarms", json.dumps(topics.alarms(live)))
+            self._retain_alarms(self._client, topics.alarms(live))
         if live and now - self._values_at >= keys.every:
             self._values_at = now
             for topic, payload in topics.discovery(self._site, live) if keys.home_assistant else ():
@@ -93,9 +93,15 @@ class Publisher:
             with suppress(RuntimeError, ValueError):
                 last.wait_for_publish(_LAST_WAIT)
 
-    def _retain(self, client: Client, topic: str, payload: str) -> None:
-        if self._retained.get(topic) != payload:
-            self._retained[topic] = payload
+    def _retain_alarms(self, client: Client, alarms: dict[str, Any]) -> None:
+        """Publish a changed list. `raised_at` comes from two clocks, so it wavers by itself."""
+        gist = json.dumps([each | {"raised_at": None} for each in alarms["alarms"]])
+        self._retain(client, f"{self._root}/alarms", json.dumps(alarms), gist)
+
+    def _retain(self, client: Client, topic: str, payload: str, gist: str = "") -> None:
+        """Publish the payload, unless the broker has it, or one with the same `gist`."""
+        if self._retained.get(topic) != (gist or payload):
+            self._retained[topic] = gist or payload
             client.publish(topic, payload, qos=1, retain=True)
 
     def _connect(self) -> None:

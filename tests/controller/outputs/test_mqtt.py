@@ -3,6 +3,7 @@
 import json
 import subprocess
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import pytest
 from paho.mqtt.client import Client
@@ -94,6 +95,21 @@ def test_values_alarms_and_home_assistants_sensors_come_under_names_that_stay_te
         cycle.bench.clock.elapsed += 10
         cycle.publisher.update()
         eventually(lambda: seen[f"{ROOT}/online"] == "offline")
+
+
+def test_standing_alarms_are_not_published_again_as_the_clocks_drift(tmp_path):
+    """The rig's wall clock stands still, so `raised_at` moves in every cycle."""
+    port = free_port()
+    with mosquitto(tmp_path, port), publishing(tmp_path, port) as cycle:
+        cycle.bench.strike("trip", "vfd1")
+        cycle.bench.run(60)
+        eventually(lambda: not cycle())
+        client = cycle.publisher._client
+        with patch.object(client, "publish", wraps=client.publish) as publish:
+            for _ in range(20):
+                cycle()
+    topics = [call.args[0] for call in publish.call_args_list]
+    assert topics.count(f"{ROOT}/alarms") <= 1 < topics.count(f"{ROOT}/pump/p1")
 
 
 def test_an_event_waits_for_a_broker_that_is_down(tmp_path):
