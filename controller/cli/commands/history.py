@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from config.site import Site
 
+_DATE_LENGTH = len("2026-07-14")
+
 
 def history(
     source: Annotated[
@@ -47,7 +49,7 @@ def history(
         typer.Option(
             metavar="WHEN",
             help="List only events up to this time, such as '2026-07-15 06:00', in the site's "
-            "time zone.",
+            "time zone. A date alone includes that day.",
         ),
     ] = None,
     priority: Annotated[
@@ -87,9 +89,9 @@ def history(
     log, site = _log_and_site(source)
     zone = ZoneInfo(site.settings.timezone if site else "UTC")
     begin = _moment("--since", since, zone) if since else time.time() - seconds(last, "--last")
-    end = _moment("--until", until, zone) if until else math.inf
+    end = _moment("--until", until, zone, " 23:59:59.999") if until else math.inf
     if begin > end:
-        raise InputError("--until: is before the start. Give a later time, with its hour.")
+        raise InputError("--until: is before the start. Give a later time.")
     events, more = read_history(log, site, Filter(begin, end, subject, priority), limit)
     if not events and subject and site:
         _check_name(site, subject)
@@ -126,11 +128,12 @@ def _log_and_site(source: Path) -> tuple[Path, "Site | None"]:
         return source, log.runs[-1].site if log.runs else None
 
 
-def _moment(flag: str, text: str, zone: "ZoneInfo") -> float:
+def _moment(flag: str, text: str, zone: "ZoneInfo", hour: str = "") -> float:
+    """Return the time that `text` names. A date alone is taken at `hour`, or else at its start."""
     from datetime import datetime
 
     try:
-        moment = datetime.fromisoformat(text.strip())
+        moment = datetime.fromisoformat(text.strip() + hour * (len(text.strip()) <= _DATE_LENGTH))
         return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
     except (ValueError, OverflowError):
         raise InputError(

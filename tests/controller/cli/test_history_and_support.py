@@ -33,6 +33,7 @@ def site(tmp_path):
     [
         ([], ["override", "tripped", "bad_load", "tripped"]),
         (["--since", "2026-07-14 00:30", "--until", "2026-07-14 02:00"], ["tripped", "bad_load"]),
+        (["--since", "2026-07-14", "--until", "2026-07-14", "p1"], ["tripped"] * 2),
         (["--priority", "2"], ["tripped"] * 2),
         (["chw"], ["override", "tripped", "tripped"]),
         (["io"], ["bad_load"]),
