@@ -57,8 +57,8 @@ def fleet(
             raise InputError(f"{database}: holds no sites yet. Run `pumpd forward` on a log first.")
         sites = read_fleet(connection, span)
     note = (
-        f"The figures cover the {last} before each site was last heard from, from the start of an "
-        "hour. The two powers are means over the steady running in that time."
+        f"The figures cover the {last} before each site was last heard from. The first hour "
+        "counts pro rata. The two powers are means over the steady running in that time."
     )
     if html:
         _write_page(html, sites, note)

@@ -11,9 +11,14 @@ from controller.cli.output import say
 
 if TYPE_CHECKING:
     from controller.outputs.forwarding.database import Database
+    from controller.outputs.forwarding.forwarder import Forwarder
 
 _EVERY = 5.0
 _BEHIND = "The database has rows that this log lacks, as after a restore. They stay as they are."
+_OTHER_LOG = (
+    "That name also has rows from another log. This is right if the log was replaced. If they are "
+    "another site's, give this one its own --name."
+)
 
 
 def forward(
@@ -51,7 +56,7 @@ def forward(
     import sys
 
     database = central_database(to, "--to")
-    if name is not None and not name.strip():
+    if name is not None and not (name := name.strip()):
         raise InputError("--name: is empty. Give the site a name that no other has.")
     if once:
         _catch_up(log, database, name, every_row)
@@ -85,7 +90,7 @@ def _catch_up(log: Path, database: "Database", name: str | None, every_row: bool
         database.prepare(connection)
         forwarder.catch_up(connection)
     sent = f"{forwarder.sent['values']} value(s) and {forwarder.sent['events']} event(s)"
-    say(f'Sent {sent} to {database}, as "{name or usual}".' + f" {_BEHIND}" * forwarder.is_behind)
+    say(f'Sent {sent} to {database}, as "{name or usual}".{_remarks(forwarder)}')
 
 
 def _keep_up(log: Path, database: "Database", name: str | None, every_row: bool) -> None:
@@ -105,11 +110,16 @@ def _keep_up(log: Path, database: "Database", name: str | None, every_row: bool)
                 database.prepare(connection)
                 while True:
                     forwarder.catch_up(connection)
-                    said = _news(f'Forwarding {log} to {database}, as "{name}".', said)
+                    doing = f'Forwarding {log} to {database}, as "{name}".'
+                    said = _news(doing + _remarks(forwarder), said)
                     time.sleep(_EVERY)
         except (InputError, RunError) as error:
             said = _news(f"{error} pumpd keeps trying.", said)
             time.sleep(_EVERY)
+
+
+def _remarks(forwarder: "Forwarder") -> str:
+    return f" {_BEHIND}" * forwarder.is_behind + f" {_OTHER_LOG}" * bool(forwarder.other_logs)
 
 
 def _news(message: str, said: str) -> str:

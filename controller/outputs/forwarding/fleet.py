@@ -11,18 +11,25 @@ SILENT_AFTER = 1800.0
 """Twice the longest cycle."""
 _FAR_OFF = 0.15
 
+# `share` is how much of an hour's logged time can lie within the period.
 _SITES = """
 SELECT id, name, mode, source, stopped, last_heard, last_contact, sums.*
-FROM pumpd.sites, LATERAL (
+FROM pumpd.sites, LATERAL (SELECT last_heard - %s AS start) AS period, LATERAL (
     SELECT sum(kwh), max(seconds), sum(measured_kw), sum(predicted_kw) FROM (
         SELECT
-            sum(kwh) AS kwh,
-            sum(seconds) AS seconds,
-            3600 * sum(measured_kwh) / nullif(sum(compared_seconds), 0) AS measured_kw,
-            3600 * sum(predicted_kwh) / nullif(sum(compared_seconds), 0) AS predicted_kw
-        FROM pumpd.hours
+            sum(share * kwh) AS kwh,
+            sum(share * seconds) AS seconds,
+            3600 * sum(share * measured_kwh) / nullif(sum(share * compared_seconds), 0)
+                AS measured_kw,
+            3600 * sum(share * predicted_kwh) / nullif(sum(share * compared_seconds), 0)
+                AS predicted_kw
+        FROM pumpd.hours, LATERAL (
+            SELECT CASE WHEN hour >= start THEN 1 ELSE least(1, extract(
+                epoch FROM least(hour + interval '1 hour', last_heard) - start
+            ) / nullif(seconds, 0)) END AS share
+        ) AS part
         WHERE site = sites.name AND hours.source = sites.source
-            AND hour > last_heard - %s - interval '1 hour' AND hour <= last_heard
+            AND hour > start - interval '1 hour' AND hour <= last_heard
         GROUP BY loop HAVING sum(seconds) > 0
     ) AS loops
 ) AS sums

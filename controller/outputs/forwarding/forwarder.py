@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from config.display import iso_time
-from controller.control.alarms.conditions import CONDITIONS
+from controller.control.alarms.conditions import CONDITIONS, URGENT
 from controller.model.events import Event
 from controller.outputs.forwarding.copy_text import CopyText
 from controller.outputs.forwarding.database import Connection, storable
@@ -36,6 +36,18 @@ _RAISE = """
 INSERT INTO pumpd.open_alarms VALUES (%s, %s, %s, %s, %s, %s) ON CONFLICT (site_id, subject, code)
 DO UPDATE SET priority = excluded.priority, message = excluded.message
 """
+_RAISE_SHARED = """
+INSERT INTO pumpd.open_alarms VALUES (%s, 'pumpd', 'shared_name', %s, %s, now())
+ON CONFLICT (site_id, subject, code) DO UPDATE SET raised_at = now()
+"""
+_END_SHARED = """
+DELETE FROM pumpd.open_alarms
+WHERE site_id = %s AND code = 'shared_name' AND raised_at < now() - interval '30 minutes'
+"""
+_SHARED = (
+    "Two logs are being sent under this name, so their energy is added up, and one can hide the "
+    "other's alarms. Give each site its own --name."
+)
 _CYCLES_A_WRITE = 100
 _KEY = "site_id = %s AND stream = %s AND run = %s AND started_ms = %s AND first_ms = %s"
 
@@ -56,6 +68,8 @@ class Forwarder:
         self.sent = Counter[str]()
         self.is_behind = False
         """Whether the database has rows of a run that the log lacks, as after a restore."""
+        self.other_logs: dict[Key, int] = {}
+        """The marks under this name that are not of this log, as after it was replaced."""
 
     def catch_up(self, database: Connection) -> None:
         """Send all that the log holds now. It is opened afresh, since it may have been replaced."""
@@ -70,6 +84,8 @@ class Forwarder:
         with connected(self._path) as connection:
             queue = Queue(connection, self._path)
             self.is_behind = any(marks.get(each.key, 0) > each.ids.stop for each in queue.streams)
+            own = {each.key for each in queue.streams}
+            self._watch({key: mark for key, mark in marks.items() if key not in own})
             for stream in (
                 each for each in queue.streams if marks.get(each.key, 0) < each.ids.stop
             ):
@@ -77,6 +93,14 @@ class Forwarder:
                     self._send_events(stream)
                 else:
                     self._send_samples(stream, at_rest or stream.key.run != queue.last_run)
+
+    def _watch(self, others: dict[Key, int]) -> None:
+        """Raise an alarm while another log grows under this name. A replaced one never grows."""
+        if any(others.get(key, mark) != mark for key, mark in self.other_logs.items()):
+            self._database.execute(_RAISE_SHARED, [self._site_id, URGENT, _SHARED])
+        elif others:
+            self._database.execute(_END_SHARED, [self._site_id])
+        self.other_logs = others
 
     def _register(self, database: Connection) -> int:
         touch = "UPDATE pumpd.sites SET last_contact = now() WHERE name = %s RETURNING id"

@@ -18,7 +18,7 @@ CREATE TABLE pumpd.sites (
 -- daemon repeats the run's number and start, so the time of the first row is part of the key.
 CREATE TABLE pumpd.marks (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    site_id integer NOT NULL REFERENCES pumpd.sites,
+    site_id integer NOT NULL REFERENCES pumpd.sites ON DELETE CASCADE,
     stream text NOT NULL,
     run integer NOT NULL,
     started_ms bigint NOT NULL,
@@ -30,7 +30,7 @@ CREATE TABLE pumpd.marks (
 
 CREATE TABLE pumpd.channels (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    mark_id integer NOT NULL REFERENCES pumpd.marks,
+    mark_id integer NOT NULL REFERENCES pumpd.marks ON DELETE CASCADE,
     name text NOT NULL,
     unit text NOT NULL,
     UNIQUE (mark_id, name)
@@ -53,7 +53,7 @@ CREATE INDEX ON pumpd.samples (channel_id, time);
 CREATE TABLE pumpd.qualities (code "char" PRIMARY KEY, quality text NOT NULL);
 
 CREATE TABLE pumpd.site_events (
-    mark_id integer NOT NULL REFERENCES pumpd.marks,
+    mark_id integer NOT NULL REFERENCES pumpd.marks ON DELETE CASCADE,
     id bigint NOT NULL,
     time timestamptz NOT NULL,
     level text NOT NULL,
@@ -65,7 +65,7 @@ CREATE TABLE pumpd.site_events (
 );
 
 CREATE TABLE pumpd.open_alarms (
-    site_id integer NOT NULL REFERENCES pumpd.sites,
+    site_id integer NOT NULL REFERENCES pumpd.sites ON DELETE CASCADE,
     subject text NOT NULL,
     code text NOT NULL,
     priority integer NOT NULL,

@@ -5,6 +5,7 @@ The expected rows come from the log's own `readings` view, by plain SQL.
 
 import json
 import random
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -16,6 +17,8 @@ from pathlib import Path
 import pytest
 
 from controller.model.events import Event
+from controller.outputs.forwarding.database import Database
+from controller.outputs.forwarding.forwarder import Forwarder
 from controller.store.database import open_for_writing
 from controller.store.retention import summarise
 from controller.store.writer import new_run
@@ -200,6 +203,57 @@ def test_the_fleet_lists_the_worst_first_with_its_energy_and_names_stay_text(
     assert 'O\'Neil "B"; DROP #2 <script>' in pumpd("fleet", url).out
     forward(logged(tmp_path / "1", rows[:30], start + 240, "Renamed"))
     assert json.loads(pumpd("fleet", url, "--json").out)["sites"][0]["site"] == "Gone"
+
+
+@pytest.mark.parametrize(
+    ("last", "hours", "kwh"),
+    [("15 min", 0.25, 0.75), ("1 h", 1, 2.5), ("2 h", 2, 4), ("3 h", 2.25, 4.25)],
+)
+def test_the_fleets_figures_cover_the_period_and_no_more(
+    tmp_path, url, forward, rows, pumpd, last, hours, kwh
+):
+    """The site is logged from 08:15 to 10:30, and takes 1, 2 and 3 kW in those three hours."""
+    forward(logged(tmp_path, rows[:5]))
+    with Database(url, "").connected() as database:
+        database.execute("DELETE FROM pumpd.hours")
+        database.execute("UPDATE pumpd.sites SET last_heard = '2027-01-15 10:30Z'")
+        for hour, logged_for, kw in [(8, 0.75, 1), (9, 1, 2), (10, 0.5, 3)]:
+            database.execute(
+                "INSERT INTO pumpd.hours VALUES ('Annex', %s, 'chw', 'plant', %s, %s, 0, 0, 0)",
+                [f"2027-01-15 {hour}:00Z", 3600 * logged_for, kw * logged_for],
+            )
+    (site,) = json.loads(pumpd("fleet", url, "--json", "--last", last).out)["sites"]
+    assert (site["metered_hours"], site["energy_kwh"]) == pytest.approx((hours, kwh))
+
+
+def test_two_sites_under_one_name_raise_an_alarm_and_can_be_removed(
+    tmp_path, url, forward, rows, pumpd
+):
+    def codes():
+        (site,) = json.loads(pumpd("fleet", url, "--json").out)["sites"]
+        return [alarm["code"] for alarm in site["alarms"]]
+
+    (other := tmp_path / "other").mkdir()
+    path = logged(tmp_path, rows[:60])
+    assert "another log" not in forward(path)
+    site = site_of(other, SITE + RESET)
+    with Database(url, "").connected() as database, new_run(site, START + 7) as log:
+        ours = Forwarder(path, "Annex", False)
+        for count, expected in [(10, []), (20, ["shared_name"])]:
+            write(log, rows[count - 10 : count], START + count)
+            log._wake.set()
+            eventually(lambda n=count: len({row[1] for row in in_the_log(site.database)[0]}) == n)
+            assert "another log" in forward(site.database, "--every-row", "--name", "Annex ")
+            ours.catch_up(database)
+            assert codes() == expected
+        database.execute("UPDATE pumpd.open_alarms SET raised_at = now() - interval '31 min'")
+        ours.catch_up(database)
+        assert codes() == []
+        manual = (Path(__file__).parents[3] / "docs" / "forwarding.md").read_text()
+        for statement in re.findall(r"^DELETE .*", manual, re.MULTILINE):
+            database.execute(statement)
+    for table in ("sites", "marks", "channels", "samples", "site_events", "hours"):
+        assert query(url, f"SELECT count(*) FROM pumpd.{table}") == [(0,)]
 
 
 def test_text_that_postgresql_cannot_hold_does_not_stop_the_queue(tmp_path, url, forward, rows):
