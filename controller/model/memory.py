@@ -50,6 +50,8 @@ class TargetMemory:
     """How far the other controller has been seen to round a value."""
     writes: list[float] = field(default_factory=list)
     """When it was written in the last 24 hours, on the memory's clock."""
+    left: float | None = None
+    """The building's own value, if a register held that at the last clean exit."""
 
 
 @dataclass(frozen=True)

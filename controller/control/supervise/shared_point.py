@@ -99,7 +99,9 @@ class SharedPoint(Stateful):
         if seen is None:
             self._unread = True
             return
-        self._last, agrees = seen, self._agrees(seen)
+        self._last = seen
+        self._recall_exit(seen)
+        agrees = self._agrees(seen)
         changed = self._changed(not (agrees or self._sent), cycle.dt, self._patience / 2)
         if agrees:
             self._failures *= not (self._sent and memory.written != self._fallback(seen))
@@ -111,6 +113,12 @@ class SharedPoint(Stateful):
         elif changed or memory.foreign is not None:
             memory.foreign = seen.value
 
+    def _recall_exit(self, seen: ReadBack) -> None:
+        """Expect what was left at the last exit, so that a change since then is someone else's."""
+        left, self._memory.left = self._memory.left, None
+        if left and not (seen.has_array or self.is_implausible or self._same(seen.value, left)):
+            self._memory.written = left
+
     def _await(self, sent: _Sent, seen: ReadBack, now: float) -> None:
         """Judge a write that does not show. A value short of it or near it is no override."""
         if self._unread:  # It was probably never heard.
@@ -120,12 +128,18 @@ class SharedPoint(Stateful):
         elif self.written and abs(seen.value - self.written) <= _COARSEST * self.written:
             self._memory.rounding, self._sent = abs(seen.value - self.written), None
         else:
-            ends = sorted(end or 0.0 for end in (sent.before, self.written))
-            short = ends[0] * (1 - _NEAR) <= seen.value <= ends[1] * (1 + _NEAR)
-            if short or sent.before is None or self.written is None:
+            if self._falls_short(seen.value, sent.before):
                 self._memory.written = seen.value if seen.held or not seen.has_array else None
                 self._failures, self._failed_at = self._failures + 1, now
             self._sent = None
+
+    def _falls_short(self, value: float, before: float | None) -> bool:
+        """Whether a write could have left `value`. None moves a point the opposite way."""
+        if before is None or (written := self.written) is None or self._same(value, before):
+            return True
+        if written < before:
+            return written * (1 - _NEAR) <= value < before
+        return before < value <= written * (1 + _NEAR)
 
     def take_back(self) -> None:
         """Stop yielding to the value that someone else has left there."""
@@ -168,6 +182,9 @@ class SharedPoint(Stateful):
             self._memory.written = fallback
             return None
         settled = self._agrees(self.seen) if self.seen else self.written != fallback
+        if at_exit and self.seen and not (settled or self._sent or last.has_array):
+            self._memory.foreign = last.value  # There is no time to see whether it lasts.
+            return None
         hopeful = self.budget.left(now) > 0 and self._failures < 2 * _TRIES
         due = at_exit or (settled and hopeful and not self._sent)
         return self._write(fallback, now) if due else None
@@ -190,8 +207,11 @@ class SharedPoint(Stateful):
 
     def forget(self) -> None:
         """Leave no claim on a point that has been given back for good."""
-        if self._memory.foreign is None:
-            self._memory.written, self._memory.found, self._memory.rounding = None, None, 0.0
+        memory, last, own = self._memory, self._last, self._own
+        if memory.foreign is None:
+            if own and last and not last.has_array and self._same(last.value, own):
+                memory.left = last.value
+            memory.written, memory.found, memory.rounding = None, None, 0.0
 
     def _fallback(self, seen: ReadBack) -> float | None:
         return None if seen.has_array else self._own or self._memory.found

@@ -10,6 +10,7 @@ from config.display import duration, figure, grouped, money
 from config.options import YEAR
 from config.units import JOULES_A_KWH
 from controller.verify.campaign.estimate import (
+    COMFORT_MARGIN,
     FEWEST_PERIODS,
     Contrast,
     MeasuredPeriod,
@@ -17,7 +18,7 @@ from controller.verify.campaign.estimate import (
     starved_share,
 )
 
-CAMPAIGN_HEADER = ("Strategy", "Periods", "Hours", "Mean kW", "Hours starved")
+CAMPAIGN_HEADER = ("Strategy", "Periods", "Hours", "Mean kW, unadjusted", "Hours starved")
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,8 @@ class CampaignFindings:
         else:
             verdict = "was kept" if result.comfort_kept else "was NOT kept"
             found.append(
-                f"Comfort {verdict}: valves were starved for {' h, against '.join(starved)} h."
+                f"Comfort {verdict}: valves were starved for {' h, against '.join(starved)} h. "
+                f"The limit is {COMFORT_MARGIN:.0%} more of the time."
             )
         more = f"Run about {duration(left)} more" if left else "The campaign has run long enough"
         return [

@@ -50,6 +50,15 @@ class Building(Bench):
             times += [self.row["time"]] * places.count(address)
         return times
 
+    def stop(self):
+        """Give the setpoint back, as at a clean exit."""
+        for _ in range(5):
+            commands, pending = self.engine.give_back(self.poll())
+            for name, writes in commands.items():
+                for write in writes:
+                    self._send(name, write)
+        assert not pending
+
     def kill(self, seconds):
         """Let the plant run on without pumpd, then start that from what it had saved."""
         memory = deepcopy(self.engine.memory)
@@ -152,6 +161,29 @@ def test_an_operators_setpoint_is_left_alone_and_holds_the_reset(lowered, by_han
     assert "overridden it" in lowered.engine.obey(Order("override", "chw", "setpoint", "", 5e4, 60))
     lowered.kill(30)
     assert lowered.sent(300, 600) == []
+
+
+@pytest.mark.parametrize("way", ["modbus", "no array"])
+@pytest.mark.parametrize("by_hand", [None, 70e3, 130e3])
+def test_a_setpoint_that_is_changed_while_pumpd_is_stopped_is_an_operators(tmp_path, way, by_hand):
+    building = Building(tmp_path, way)
+    building.run(600)
+    building.stop()
+    if by_hand:
+        building.target.override(by_hand)
+    building.kill(600)
+    assert bool(building.sent(300, 600)) != bool(by_hand)
+    assert set(building.raised()) == ({("chw", "setpoint_overridden")} if by_hand else set())
+
+
+@pytest.mark.parametrize("way", ["modbus", "no array"])
+def test_an_exit_leaves_a_setpoint_that_an_operator_has_only_just_set(tmp_path, way):
+    building = Building(tmp_path, way)
+    building.run(600)
+    building.kill(30)
+    building.target.override(60e3)
+    building.stop()
+    assert building.target.value == pytest.approx(60e3)
 
 
 def test_supervision_resumes_when_the_operator_lets_go(lowered):
