@@ -54,6 +54,7 @@ class BuildingController:
             plant.pumps[member].speed = 0.0
         self._turn(math.inf)
         plant.circuits[name].solve()
+        plant.settle_sensors()
         plant.before_step.append(self._step)
 
     @property

@@ -73,6 +73,11 @@ class Plant:
         self._sensors.append(sensor)
         return lambda: sensor.value
 
+    def settle_sensors(self) -> None:
+        """Make each sensor show the truth, as if the plant had long stood as it does now."""
+        for sensor in self._sensors:
+            sensor.lagged = sensor.value = sensor.truth()
+
     def advance_to(self, time: float) -> None:
         """Step the plant up to `time`, in seconds from the start."""
         while (self._steps + 1) * self.settings.step <= time + 1e-9:

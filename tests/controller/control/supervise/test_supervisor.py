@@ -95,6 +95,11 @@ def test_the_heartbeat_changes_within_a_minute_and_the_setpoint_keeps_to_its_hou
     assert max(b - a for a, b in pairwise([0, *changes, 3 * 3600])) <= 20
 
 
+def test_the_simulated_buildings_first_reading_is_its_true_pressure(tmp_path):
+    building = Building(tmp_path)
+    assert building.run(5)["chw.pressure"] == pytest.approx(building.pressure, rel=0.02)
+
+
 def test_a_steady_setpoint_is_not_written_again(tmp_path):
     building = Building(
         tmp_path, simulation="", edit=lambda t: t.replace('"50 %"\ndiv', '"20 %"\ndiv')
