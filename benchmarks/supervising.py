@@ -10,7 +10,6 @@ from harness.buildings import FAULTS
 from harness.supervised_campaign import campaign_trial
 
 WAYS = {"track": "modbus", "track with air": "bacnet"}
-CAMPAIGNS = 4
 
 
 def campaign(seed):
@@ -31,7 +30,7 @@ def main(first_seed):
                     f"{mean(writes):.0f} writes, at most {max(writes):.0f}",
                     flush=True,
                 )
-        for found, true in pool.map(campaign, seeds[:CAMPAIGNS]):
+        for found, true in pool.map(campaign, seeds):
             low, high = found["interval_pct"]
             print(
                 f"14 days: {found['saved_pct']:.1f} % ({low:.1f} to {high:.1f}); true {true:.1f} %"

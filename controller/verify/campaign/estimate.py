@@ -98,7 +98,7 @@ def _contrast(baseline: list[MeasuredPeriod], tried: list[MeasuredPeriod]) -> Co
     turns = baseline + tried
     side = np.array([0.0] * len(baseline) + [1.0] * len(tried))
     flows = np.array([(turn.flow, turn.flow_squared) for turn in turns])
-    terms, flow_change = _calendar(turns), None
+    terms, flow_change, doubt = _calendar(turns), None, 0.0
     adjusted = not np.isnan(flows).any() and bool(flows.std(axis=0).all())
     # A curve that is read beyond its own periods' flows is a guess, however well it fits them.
     own_flows = (flows[side == each, 0] for each in (0, 1))
@@ -108,13 +108,17 @@ def _contrast(baseline: list[MeasuredPeriod], tried: list[MeasuredPeriod]) -> Co
         _, change = _change(flows[:, 0], side, terms)
         if abs(change.value) > max(change.margin(_SURE), _NOTABLE_FLOW):
             adjusted, flow_change = False, change.value
+        elif abs(change.value) > _NOTABLE_FLOW:
+            # It may be the strategy's doing all the same, which the curves' scatter cannot show.
+            doubt = change.value
     if adjusted:
         # Each strategy's own curve of power against flow is read at the whole campaign's flows.
         flows = flows if min(len(baseline), len(tried)) >= _FEWEST_FOR_CURVES else flows[:, 1:]
         flows = (flows - flows.mean(axis=0)) / flows.std(axis=0)
         terms = np.c_[flows, flows * side[:, None]]
     level, change = _change(np.array([turn.power for turn in turns]), side, terms)
-    return Contrast(baseline, tried, level, -change.value, change.margin(), adjusted, flow_change)
+    margin = math.hypot(change.margin(), doubt * change.value)
+    return Contrast(baseline, tried, level, -change.value, margin, adjusted, flow_change)
 
 
 def _change(values: Array, side: Array, terms: Array) -> tuple[float, Interval]:

@@ -215,8 +215,11 @@ def test_a_supervised_log_replays_and_compares(tmp_path, pumpd, long_cycle, over
 
 
 @pytest.mark.long
-def test_a_two_week_campaigns_interval_holds_the_true_saving(tmp_path):
-    found, true = campaign_trial(tmp_path, seed=4, cycle=60)
+@pytest.mark.parametrize(("seed", "basis"), [(4, "calendar"), (5, "flow")])
+def test_a_two_week_campaigns_interval_holds_the_true_saving(tmp_path, seed, basis):
+    """The reset lowers the flow a little. In the second building, that passes for chance."""
+    found, true = campaign_trial(tmp_path, seed, cycle=60)
+    assert found["adjusted_for"] == basis
     low, high = found["interval_pct"]
     assert found["supported"]
     assert low < true < high < low + 20
