@@ -44,7 +44,10 @@ def periods_of(rows: Observations, baseline: str | None, reporting: str | None) 
     after = ~before if after is None else after
     if not (before.any() and after.any()):
         flag, text = ("--baseline", baseline) if before.any() else ("--reporting", reporting)
-        raise InputError(f'{flag}: "{text}" holds every row, so none is left to compare it with.')
+        raise InputError(
+            f'{flag}: "{text}" holds every row that has a power, so none is left to compare it '
+            "with."
+        )
     known = {period.name for period in rows.periods}
     first = baseline if baseline and baseline in known else "baseline"
     second = reporting if reporting and reporting in known else "reporting"

@@ -169,7 +169,8 @@ def _several(role: str, candidates: Sequence[Series], lead: str, place: str) -> 
     adding = " To add several up, give --power for each." * (role == "power")
     return (
         f"{place}: several columns could be the {role}: {some_of(list(map(_name, candidates)))}. "
-        f"Name one with --{role}{way_out}.{adding}"
+        f"Name one with --{role}{way_out}.{adding} If they are one point in several files, give "
+        "them one name, with the unit after it in brackets."
     )
 
 
