@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from config.errors import InputError
 from controller.cli.arguments import Json, SiteFile
 from controller.cli.output import print_json, print_text, say
 
@@ -41,10 +40,9 @@ def check(site_file: SiteFile, json: Json = False) -> None:
 def _check_addresses(site: "Site") -> None:
     """Refuse what would keep a message from going. The daemon itself only raises an alarm."""
     if site.notify:
-        from controller.outputs.notify.addresses import addresses_of, ping_of
+        from controller.outputs.notify.addresses import checked_addresses
 
-        if faults := addresses_of(site)[1] + ping_of(site)[1]:
-            raise InputError(*faults)
+        checked_addresses(site)
     if site.mqtt and site.devices:
         from controller.outputs.mqtt.publisher import new_client
 

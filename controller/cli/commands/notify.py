@@ -14,7 +14,7 @@ def notify(site_file: SiteFile) -> None:
     """
     from concurrent.futures import ThreadPoolExecutor
 
-    from controller.outputs.notify.addresses import addresses_of, ping_of
+    from controller.outputs.notify.addresses import checked_addresses
     from controller.outputs.notify.message import Message, site_name
     from drivers.catalogue import load_site
 
@@ -23,17 +23,14 @@ def notify(site_file: SiteFile) -> None:
         raise InputError(
             f'{site.path}: has no address to notify. Add [notify], with urls_file = "notify.txt".'
         )
-    (addresses, faults), (pings, of_ping) = addresses_of(site), ping_of(site)
-    if faults or of_ping:
-        raise InputError(*faults, *of_ping)
-    name = site_name(site)
+    addresses, name = checked_addresses(site), site_name(site)
     body = (
         f"Site: {name}\n\nThis is a test. Alarms of priority 1 to {site.notify.priority} come here."
     )
     message = Message(f"{name}: test message from pumpd", body, "info")
     with ThreadPoolExecutor() as pool:
-        causes = list(pool.map(lambda each: each.send(message), [*addresses, *pings]))
-    for address, cause in zip([*addresses, *pings], causes, strict=True):
+        causes = list(pool.map(lambda each: each.send(message), addresses))
+    for address, cause in zip(addresses, causes, strict=True):
         outcome = f"FAILED: {cause}. Check the address, and the network." if cause else "sent."
         print(f"{address.name}: {outcome}")
     raise typer.Exit(any(causes))

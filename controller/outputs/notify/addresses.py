@@ -115,3 +115,11 @@ def ping_of(site: Site) -> tuple[list[Address], list[str]]:
         return [], [str(error)]
     except ValueError:
         return [], [f"{name}: is no address on the web. Give it {holds}."]
+
+
+def checked_addresses(site: Site) -> list[Address]:
+    """Return the addresses for messages and then the ping's. Raise `InputError` for any fault."""
+    (addresses, faults), (pings, of_ping) = addresses_of(site), ping_of(site)
+    if faults or of_ping:
+        raise InputError(*faults, *of_ping)
+    return [*addresses, *pings]
