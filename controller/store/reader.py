@@ -19,11 +19,10 @@ from controller.model.channels import QUALITY_CODES, UNITS, Cell, Channel
 from controller.model.events import Event
 from controller.store import schema
 from controller.store.database import cause_of, open_for_reading
+from controller.store.summaries import FIRST_VALUE, TIME, longest_row
 from drivers.reading import Reading, good
 
 _ROWS_AT_ONCE = 10_000
-_TIME, _FIRST_SLOT = map(schema.samples.columns.keys().index, ("time_ms", "v0"))
-LONGEST_SUMMARY = 120.0
 _KINDS = {unit: kind for kind, unit in UNITS.items()}
 _QUALITIES = {code: quality for quality, code in QUALITY_CODES.items() if code != "."}
 
@@ -55,8 +54,7 @@ class Run:
 
     @property
     def longest_cycle(self) -> float:
-        """The most seconds that a row normally stands for. A longer row follows a stall."""
-        return max(3 * self.site.settings.cycle, LONGEST_SUMMARY * self.summarised)
+        return longest_row(self.site.settings.cycle, self.summarised)
 
     @cached_property
     def parts(self) -> int:
@@ -103,12 +101,12 @@ class Log:
         if not self.runs:
             return -math.inf
         newest = self._first_from(self.runs[-1], self.runs[-1].samples.stop - self.runs[-1].parts)
-        since, kept = (newest[_TIME] if newest else 0) - 1000 * seconds, []
+        since, kept = (newest[TIME] if newest else 0) - 1000 * seconds, []
         for run in reversed(self.runs):
             starts = run.samples[:: run.parts]
 
             def time_at(start: int, run: Run = run) -> float:
-                return row[_TIME] if (row := self._first_from(run, start)) else math.inf
+                return row[TIME] if (row := self._first_from(run, start)) else math.inf
 
             if (at := bisect(starts, since, key=time_at)) < len(starts):
                 kept.append(replace(run, samples=range(starts[at], run.samples.stop)))
@@ -132,8 +130,8 @@ class Log:
             for start in run.samples[:: run.parts][::-stride][::-1]:
                 rows = {part: self._first_from(run, start, part) for part in parts}
                 if all(rows.values()):
-                    values = [rows[at[0]][_FIRST_SLOT + at[1]] if at else None for at in places]
-                    found.append((run.id, rows[0][_TIME], values))
+                    values = [rows[at[0]][FIRST_VALUE + at[1]] if at else None for at in places]
+                    found.append((run.id, rows[0][TIME], values))
         return found
 
     def _first_from(self, run: Run, start: int, part: int = 0) -> Sequence[Any]:
@@ -163,7 +161,7 @@ class Log:
             for parts in (rows[at : at + run.parts] for at in range(0, len(rows), run.parts)):
                 cells: dict[str, Cell] = {}
                 for (name, kind), (part, slot) in run.places.items():
-                    if (value := parts[part][_FIRST_SLOT + slot]) is not None:
+                    if (value := parts[part][FIRST_VALUE + slot]) is not None:
                         cells[name] = good(value) if kind else self._words[value]
                     else:
                         quality = _QUALITIES.get((parts[part].quality or "")[slot : slot + 1])

@@ -16,6 +16,7 @@ CYCLES_AT_ONCE = 1500
 ID, TIME, QUALITY = 0, 2, 4
 FIRST_VALUE = len(schema.samples.columns) - SLOTS
 _LEAST_GOOD = 0.5
+_LONGEST_SUMMARY = 120.0
 _FICKLE = (".limit", ".sensor")
 # Totals, codes and words have no mean. Their last value stands.
 _NOT_AVERAGED = {UNITS[kind] for kind in (None, Kind.NUMBER, Kind.ENERGY, Kind.VOLUME)}
@@ -46,6 +47,11 @@ class Summary(NamedTuple):
     flag: str
     good: Sequence[float]
     """The values that it was made from."""
+
+
+def longest_row(cycle: float, summarised: bool) -> float:
+    """Return the most seconds that a row normally stands for. A longer row follows a stall."""
+    return max(3 * cycle, _LONGEST_SUMMARY * summarised)
 
 
 def places_of(connection: sa.Connection, run_id: int) -> list[Place]:

@@ -12,8 +12,7 @@ from config.units import JOULES_A_KWH
 from controller.control.duty import Duty
 from controller.hydraulics.table import tables_for
 from controller.model.channels import ELAPSED
-from controller.store.reader import LONGEST_SUMMARY
-from controller.store.summaries import ID, TIME, Cycle, Place, summary_of
+from controller.store.summaries import ID, TIME, Cycle, Place, longest_row, summary_of
 from drivers.drive import TURNING
 
 _HOUR_MS = 3_600_000
@@ -60,7 +59,7 @@ class EnergyMeter:
         found: dict[tuple[int, str], Hour] = defaultdict(Hour)
         cycle = self._site.settings.cycle
         for group in groups:
-            longest = max(3 * cycle, LONGEST_SUMMARY * (group[0][0][ID] < raw_from))
+            longest = longest_row(cycle, group[0][0][ID] < raw_from)
             elapsed = self._places[ELAPSED.name].values(group)
             weights = [each if each and each <= longest else cycle for each in elapsed]
             for name, meters in self._powers.items():
