@@ -134,7 +134,7 @@ class SharedPoint(Stateful):
             self._sent = None
 
     def _falls_short(self, value: float, before: float | None) -> bool:
-        """Whether a write could have left `value`. None moves a point the opposite way."""
+        """Whether pumpd's write could have left `value`. A move the other way is a person's."""
         if before is None or (written := self.written) is None or self._same(value, before):
             return True
         if written < before:

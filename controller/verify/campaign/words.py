@@ -123,7 +123,7 @@ class CampaignFindings:
             verdict = "was kept" if result.comfort_kept else "was NOT kept"
             found.append(
                 f"Comfort {verdict}: valves were starved for {' h, against '.join(starved)} h. "
-                f"The limit is {COMFORT_MARGIN:.0%} more of the time."
+                f"They may be starved for an extra {COMFORT_MARGIN:.0%} of the counted hours."
             )
         more = f"Run about {duration(left)} more" if left else "The campaign has run long enough"
         return [
