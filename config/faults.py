@@ -51,6 +51,13 @@ FaultKind = Literal[
     "no_flags",
     "operator",
     "ignores_setpoint",
+    "derate",
+    "backward",
+    "strainer",
+    "air",
+    "leaking_check_valve",
+    "sticks",
+    "dip",
 ]
 TARGETS = {
     **dict.fromkeys(
@@ -58,9 +65,11 @@ TARGETS = {
     ),
     **dict.fromkeys(("stray_byte", "strict", "drops_long", "no_flags"), "device or bus"),
     **dict.fromkeys(("echo", "disconnect", "unplug", "closes", "warm_up", "ignores_first"), "bus"),
-    **dict.fromkeys(("greeting", "no_transaction_id", "short_length"), "bus"),
-    **dict.fromkeys(("trip", "hand", "stop_key", "terminals"), "drive"),
+    **dict.fromkeys(("greeting", "no_transaction_id", "short_length", "dip"), "bus"),
+    **dict.fromkeys(("trip", "hand", "stop_key", "terminals", "derate"), "drive"),
     **dict.fromkeys(("broken_wire", "frozen", "drift", "zero", "ignores_object"), "point"),
+    "sticks": "point",
+    **dict.fromkeys(("backward", "strainer", "air", "leaking_check_valve"), "pump"),
     **dict.fromkeys(("no_start", "dry", "drag", "shut_valve"), "pump"),
     **dict.fromkeys(("blocked", "burst", "low_suction", "valves_shut"), "loop"),
     **dict.fromkeys(("undersized", "left_open", "hunting", "stuck", "short_feedback"), "valve"),
@@ -75,6 +84,9 @@ class Fault(Table):
     target: Annotated[str, example('"vfd1"')]
     at: Delay = 0.0
     duration: Period = math.inf
+    every: Period | None = None
+    onset: Delay = 0.0
+    reads: Annotated[float, quantity(Kind.RATIO, least=0, most=3, bounds="up to 300 %")] = 1.0
     share: Share = 1.0
     delay: Period | None = None
     code: Word | None = None

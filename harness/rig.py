@@ -7,9 +7,10 @@ from contextlib import asynccontextmanager
 from itertools import pairwise
 from pathlib import Path
 
-from config.faults import Fault
+from config.faults import TARGETS, Fault
 from controller.control.engine import Engine
 from controller.daemon.runner import Daemon
+from controller.store.state import MEMORY
 from drivers.catalogue import load_site
 from drivers.plan import plan
 from drivers.reading import Quality, Reading
@@ -182,12 +183,7 @@ class Bench(Recorder):
         for _ in range(round(seconds / cycle)):
             self.simulator.catch_up()
             snapshot = self.poll()
-            devices = self.simulator.devices
-            dead = {
-                (n, "no_reply"): "is silent"
-                for n, d in devices.items()
-                if d.silent or not d.powered
-            }
+            dead = {(name, "no_reply"): "is silent" for name in sorted(self._silent())}
             outcome = self.outcome = self.engine.step(
                 snapshot, cycle if self.rows else 0, dead, self.clock.wall()
             )
@@ -214,7 +210,26 @@ class Bench(Recorder):
             device.write(write.address, write.values)
 
     def strike(self, kind, target, **keys):
+        """Start a fault. One that only a wire could show is refused, as it would do nothing."""
+        on_a_wire = TARGETS[kind] in ("bus", "device or bus") or kind == "ignores_object"
+        assert "share" not in keys and (not on_a_wire or kind in ("silence", "power_cut", "dip"))
         self.simulator.faults.start(fault(kind, target, **keys))
+
+    def restart(self):
+        """Go on with a new engine, which has only what the state folder would have kept."""
+        kept = MEMORY.validate_json(MEMORY.dump_json(self.engine.memory))
+        self.engine = Engine(self.site, kept)
+
+    def _silent(self):
+        """The devices that neither hear nor answer now."""
+        faults = self.simulator.faults
+        return {
+            name
+            for name, device in self.simulator.devices.items()
+            if device.silent
+            or not device.powered
+            or faults.find("silence", name, self.site.devices[name].device.bus)
+        }
 
     def step_load(self, load, at_once=False):
         """The valves stroke to the new load, or with `at_once` jump to it."""
@@ -224,8 +239,9 @@ class Bench(Recorder):
             coil.position = coil.position_for(held)
 
     def poll(self):
+        silent = self._silent()
         for device, request in self._requests:
-            if device.silent or not device.powered:
+            if request.device in silent:
                 self._readings |= {
                     name: Reading(None, Quality.NO_REPLY) for name, _ in request.points
                 }

@@ -1,5 +1,6 @@
 """Faults, from the site file's schedule or from a test."""
 
+import math
 import random
 from collections.abc import Callable, Mapping
 
@@ -15,6 +16,7 @@ _OVERCURRENT = 2
 _REACTION_TIME = 20.0
 _ZERO_NOISE = 0.005
 _BY_HAND = 0.9
+_GROWING = ("derate", "strainer", "air", "leaking_check_valve", "drag", "burst")
 
 
 class Faults:
@@ -27,6 +29,7 @@ class Faults:
         self._random = random.Random(plant.settings.seed)
         self._waiting = sorted(plant.settings.faults, key=lambda fault: -fault.at)
         self._active: list[tuple[Fault, float]] = []
+        self._began: dict[tuple[str, str], float] = {}
         self._next_press: dict[str, float] = {}
         self.on_change: list[Callable[[], None]] = []
         plant.before_step.append(lambda dt: self._advance())
@@ -34,8 +37,13 @@ class Faults:
 
     def start(self, fault: Fault) -> None:
         """Start `fault` now, whatever its `at`."""
-        self._active.append((fault, self._plant.time + fault.duration))
+        now = self._plant.time
+        self._active.append((fault, now + fault.duration))
+        self._began[fault.kind, fault.target] = now
         self._next_press.pop(fault.target, None)
+        if fault.every:
+            self._waiting.append(fault.model_copy(update={"at": now + fault.every}))
+            self._waiting.sort(key=lambda each: -each.at)
         self._apply(fault, True)
 
     def find(self, kind: str, *targets: str) -> Fault | None:
@@ -60,6 +68,8 @@ class Faults:
         for fault, _ in self._active:
             if fault.kind == "stop_key":
                 self._stand_at_keypad(fault)
+            elif fault.onset and fault.kind in _GROWING:
+                self._set_severity(fault, True)
 
     def _stand_at_keypad(self, fault: Fault) -> None:
         """Press STOP at once, and again each time that the drive has run for `delay`."""
@@ -74,6 +84,8 @@ class Faults:
         device = self._wiring.devices.get(fault.target)
         if fault.kind == "power_cut":
             self._cut_power(fault.target, on)
+        elif fault.kind == "dip":
+            self._dip(fault.target, on)
         elif TARGETS[fault.kind] == "supervised loop":
             self._strike_controller(fault, on)
         elif fault.kind == "trip" and isinstance(device, VirtualDrive):
@@ -89,11 +101,29 @@ class Faults:
             self._wiring.sensor_faults.pop(fault.target, None)
             if on:
                 self._wiring.sensor_faults[fault.target] = self._spoiler(fault)
-        elif (struck := self._faults_of(fault)) is not None:
-            struck.pop(fault.kind, None)
-            struck.update({fault.kind: fault.size} if on else {})
+        else:
+            self._set_severity(fault, on)
         for listener in self.on_change:
             listener()
+
+    def _set_severity(self, fault: Fault, on: bool) -> None:
+        """Give a drive, a pump, a loop or a coil its fault, as far as that has grown."""
+        grown = 1.0
+        if fault.onset and fault.kind in _GROWING:
+            age = self._plant.time - self._began[fault.kind, fault.target]
+            grown = round(min(age / fault.onset, 1.0), 2)
+        if isinstance(drive := self._wiring.devices.get(fault.target), VirtualDrive):
+            if fault.kind == "derate":
+                drive.top_speed = 1 - (1 - fault.speed) * grown if on else math.inf
+        elif (struck := self._faults_of(fault)) is not None:
+            struck.pop(fault.kind, None)
+            struck.update({fault.kind: fault.size * grown} if on else {})
+
+    def _dip(self, bus: str, on: bool) -> None:
+        """Make every drive forget its commands, in less time than a poll could show."""
+        for device in self._wiring.devices_on(bus):
+            if on and isinstance(device, VirtualDrive):
+                device.power_up()
 
     def _cut_power(self, target: str, on: bool) -> None:
         wiring = self._wiring
@@ -127,4 +157,7 @@ class Faults:
             return lambda value: value * (1 + fault.rate * (self._plant.time - since))
         if fault.kind == "zero":
             return lambda value: stuck * self._random.gauss(0.0, _ZERO_NOISE)
+        if fault.kind == "sticks":
+            noise = self._plant.settings.sensor_noise
+            return lambda value: stuck * fault.reads * self._random.gauss(1.0, noise)
         return lambda value: stuck if fault.kind == "frozen" else None

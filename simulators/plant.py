@@ -89,6 +89,8 @@ class Plant:
         settings = self.settings
         for hook in self.before_step:
             hook(dt)
+        for pump in self.pumps.values():
+            pump.follow_faults()
         now = settings.start + self.time
         for circuit in self.circuits.values():
             circuit.loads.set_load(self._load_at, now, settings.diversity)

@@ -14,6 +14,12 @@ _TABLE_ROWS = 240
 _SHUTOFF_RISE = 1.22
 _MOTOR_EFFICIENCY = 0.93
 _DRY_POWER = 0.1
+_BACKWARD_FLOW, _BACKWARD_HEAD, _BACKWARD_POWER = 0.6, 0.5, 0.9
+"""Shares of its curve that a pump keeps when it turns backward. They are rules of thumb."""
+_CLEAN_STRAINER = 0.03
+"""Share of the design head that a clean strainer takes at design flow. The curve includes it."""
+_WORST = 0.98
+"""The most of a strainer that can block, and of a pump's head that air can take."""
 
 
 def _look_up(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
@@ -36,15 +42,45 @@ class PumpSet:
         self._motor_loss = self.rating * (1 / motor - 1)
         self._drive_loss = self.rating / motor * (1 / actual.drive_efficiency - 1)
         self._shafts = self._shaft_table(pump, rows, weight, motor * actual.drive_efficiency)
-        self._flows = [flow * pump.impeller for flow in self._flows]
-        self._heads = [head * pump.impeller**2 * (1 - actual.wear) for head in self._heads]
-        self._shafts = [shaft * pump.impeller**3 for shaft in self._shafts]
-        self._falling = [-head for head in self._heads]
+        self._sound = (
+            [flow * pump.impeller for flow in self._flows],
+            [head * pump.impeller**2 * (1 - actual.wear) for head in self._heads],
+            [shaft * pump.impeller**3 for shaft in self._shafts],
+        )
+        self._design_flow, self._design_head = pump.design_flow, pump.design_head
         self.faults: dict[str, float] = {}
+        self._shaped_for: dict[str, float] | None = None
+        self.follow_faults()
         self._on_mains = pump.starter is not None
         self.speed = 0.0
         self.flow = 0.0
         self.energy = 0.0
+
+    def follow_faults(self) -> None:
+        """Reshape its curves, if its faults have changed since the last call."""
+        if self.faults == self._shaped_for:
+            return
+        self._shaped_for = faults = dict(self.faults)
+        air = min(faults.get("air", 0.0), _WORST)
+        by_flow, by_head, by_power = 1.0, 1 - air, 1 - (1 - _DRY_POWER) * air
+        if "backward" in faults:
+            by_flow, by_head = _BACKWARD_FLOW, by_head * _BACKWARD_HEAD
+            by_power *= _BACKWARD_POWER
+        open_area = 1 - min(faults.get("strainer", 0.0), _WORST)
+        clogging = _CLEAN_STRAINER * (open_area**-2 - 1) * self._design_head / self._design_flow**2
+        flows, heads, shafts = self._sound
+        self._flows = [flow * by_flow for flow in flows]
+        self._heads = [
+            head * by_head - clogging * flow**2
+            for flow, head in zip(self._flows, heads, strict=True)
+        ]
+        self._shafts = [shaft * by_power for shaft in shafts]
+        self._falling = [-head for head in self._heads]
+
+    @property
+    def leak(self) -> float:
+        """The flow back through its check valve at the design head, as a share of design flow."""
+        return 0.0 if "shut_valve" in self.faults else self.faults.get("leaking_check_valve", 0.0)
 
     @property
     def _cut_off(self) -> bool:
@@ -59,12 +95,15 @@ class PumpSet:
     def head_at(self, flow: float) -> float:
         if flow >= self.runout or self._cut_off:
             return 0.0
-        return _look_up(flow / self.speed, self._flows, self._heads) * self.speed**2
+        return max(_look_up(flow / self.speed, self._flows, self._heads), 0.0) * self.speed**2
 
     def flow_at(self, head: float) -> float:
-        """Return the flow against `head` at the present speed: zero once the check valve shuts."""
+        """Return the flow against `head`. Once the check valve shuts, that is only its leak."""
         if head >= self._heads[0] * self.speed**2 or not self.speed or self._cut_off:
-            return 0.0
+            if not self.leak:
+                return 0.0
+            excess = max(head - self.head_at(0.0), 0.0)
+            return -self.leak * self._design_flow * math.sqrt(excess / self._design_head)
         return _look_up(-head / self.speed**2, self._falling, self._flows) * self.speed
 
     def flow_against(self, lift: float, resistance: float) -> float:
@@ -82,7 +121,7 @@ class PumpSet:
         """Return the power at the "shaft", into the "motor" or from the "supply"."""
         if self.speed <= 0:
             return 0.0
-        similar = min(self.flow / self.speed, self._flows[-1])
+        similar = min(max(self.flow, 0.0) / self.speed, self._flows[-1])
         shaft = _look_up(similar, self._flows, self._shafts) * self.speed**3
         shaft *= (1 + self.faults.get("drag", 0.0)) * (_DRY_POWER if "dry" in self.faults else 1)
         torque = shaft / self.speed / self.rating

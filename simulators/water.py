@@ -196,7 +196,7 @@ class Circuit:
         filling = self.tank / dt if dt else 0.0
 
         turning = [pump for pump in self.pumps if pump.speed]
-        if len(turning) == 1 and not filling:
+        if len(turning) == 1 and not (filling or any(pump.leak for pump in self.pumps)):
             for pump in self.pumps:
                 pump.flow = 0.0
             self.flow = turning[0].flow = turning[0].flow_against(lift, resistance)

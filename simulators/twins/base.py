@@ -1,5 +1,6 @@
 """What every virtual drive has: a ramp, a keypad, a fault, and a watchdog."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -61,6 +62,8 @@ class VirtualDrive(VirtualDevice, ABC):
         """The keypad's speed while it has control."""
         self.terminal_speed: float | None = None
         """The speed that it takes from its terminals, in place of the bus's reference."""
+        self.top_speed = math.inf
+        """The most that it gives, when it has derated itself."""
         self.stray_writes: list[int] = []
         """Writes to anything but its commands: to parameters, which live in EEPROM."""
         self.parameters: dict[int, int] = {}
@@ -179,7 +182,7 @@ class VirtualDrive(VirtualDevice, ABC):
             if self.stops_on_silence and self._silent_for > self.watchdog and not self.fault:
                 self.trip(self.silence_fault)
         most = dt / (_COAST_TIME if self.coasting else self.ramp)
-        self.pump.speed += min(max(self.target - self.pump.speed, -most), most)
+        self.pump.speed += min(max(min(self.target, self.top_speed) - self.pump.speed, -most), most)
 
     def serve_words(self, sources: Sources) -> None:
         """Serve each source as one holding register, and the control word and the reference too."""
