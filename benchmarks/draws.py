@@ -35,7 +35,7 @@ def main(first_seed=100_000, count=1000):
     print(
         f"{len(times)} were short while sound pumps could carry them: for a median of "
         f"{cuts[9]:.0f} s, and under {cuts[18]:.0f} s in 95 %. "
-        f"{sum(each.unseen for each in faulty)} more stayed short where no reading is held to show it."
+        f"{sum(each.unseen for each in faulty)} more stayed short, as no reading showed it."
     )
     report("Healthy", healthy)
 

@@ -1,6 +1,7 @@
 """A drive's state machine: what its status means, and which words bring it to run or stop."""
 
 import math
+from dataclasses import field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -56,25 +57,28 @@ class Feedback(NamedTuple):
 class Drive(Stateful):
     """One drive, as its profile describes it. Does no I/O."""
 
-    STATE = (
-        *("_word", "_unheeded", "_words", "_holds", "_needs_start_writes"),
-        *("_refusals", "full_scale", "minimum", "scale_assumed"),
-    )
+    _word: int | None = None
+    _unheeded: int = 0
+    _refusals: int = 0
+    full_scale: float | None = None
+    """The share of rated speed that a full reference asks for, once that is known."""
+    minimum: float | None = None
+    """The share that a reference of zero asks for. It is never assumed."""
+    _needs_start_writes: bool = True
+    _words: list[float | None] = field(default_factory=list)
+    _holds: dict[str, bool] = field(default_factory=dict)
+    scale_assumed: bool = False
+    """True if the drive would not say which speed its full reference stands for."""
 
     def __init__(self, node: Node, pump: Pump) -> None:
         assert node.drive, "the site has checked that it is a drive"
         self.device = node.name
         self.registers: DriveMap = node.drive
-        self._word: int | None = None
-        self._unheeded = self._refusals = 0
         reference = node.drive.reference
         self.full_scale = pump.ratio(reference.speed) if reference.speed else None
-        """The share of rated speed that a full reference asks for, once that is known."""
         self.minimum = None if reference.minimum_point else 0.0
-        """The share that a reference of zero asks for. It is never assumed."""
         if reference.minimum:
             self.minimum = pump.ratio(reference.minimum)
-        self._needs_start_writes = True
         self._conditions = {
             state: (f"{node.name}.{test.point}", test)
             for state, test in node.drive.conditions.items()
@@ -84,12 +88,8 @@ class Drive(Stateful):
             for point in (node.drive.speed, reference.minimum_point, *reference.points)
             if point
         }
-        self._words: list[float | None] = []
-        self._holds: dict[str, bool] = {}
         if self.full_scale is None and not reference.points:
             self.full_scale = 1.0
-        self.scale_assumed = False
-        """True if the drive would not say which speed its full reference stands for."""
 
     def feedback(self, snapshot: Snapshot) -> Feedback:
         """Work out the drive's state and speed from `snapshot`, and learn its reference's scale."""

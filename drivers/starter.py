@@ -10,7 +10,8 @@ from drivers.write import Write
 class Starter(Stateful):
     """One pump's starter: what its points mean, and which coils to switch. Does no I/O."""
 
-    STATE = ("switched_to",)
+    switched_to: float | None = None
+    """The speed whose coil was last read closed."""
 
     def __init__(self, site: Site, name: str) -> None:
         pump = site.pumps[name]
@@ -19,8 +20,6 @@ class Starter(Stateful):
         self._speeds = dict(zip(pump.starter.coils, (1.0, pump.low_speed or 1.0), strict=False))
         self._addresses = {coil: site.points[coil].address for coil in self._speeds}
         self.speeds = sorted(self._speeds.values())
-        self.switched_to: float | None = None
-        """The speed whose coil was last read closed."""
 
     def feedback(self, snapshot: Snapshot) -> Feedback:
         """Work out the state and speed from the coils and contacts, and set `switched_to`."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,7 +12,6 @@ from config.site import Site
 from config.units import Kind, conversion
 from drivers.drive import Feedback
 from drivers.reading import UNREAD, Reading, Snapshot
-from drivers.stateful import Stateful
 
 
 class Cycle(NamedTuple):
@@ -42,27 +42,23 @@ class Cycle(NamedTuple):
         return datetime.fromtimestamp(self.time, ZoneInfo(self.site.settings.timezone))
 
 
-class Lasting(Stateful):
+@dataclass
+class Lasting:
     """How long a condition has held without a break."""
 
-    STATE = ("_time",)
-
-    def __init__(self) -> None:
-        self._time: float | None = None
+    _time: float | None = None
 
     def __call__(self, holds: bool, dt: float, delay: float) -> bool:
         self._time = (0.0 if self._time is None else self._time + dt) if holds else None
         return self._time is not None and self._time >= delay - 1e-6
 
 
-class Smooth(Stateful):
+@dataclass
+class Smooth:
     """A first-order lag, which starts again after a missing value."""
 
-    STATE = ("value",)
-
-    def __init__(self, lag: float) -> None:
-        self._lag = lag
-        self.value: float | None = None
+    _lag: float
+    value: float | None = None
 
     def __call__(self, value: float | None, dt: float) -> float | None:
         if value is not None and self.value is not None:

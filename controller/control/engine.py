@@ -46,8 +46,6 @@ class Outcome(NamedTuple):
 class Engine(Stateful):
     """A site's control state. It keeps `memory` up to date."""
 
-    PARTS = ("pumps", "guards", "_plausibility", "_cross_checks")
-
     def __init__(
         self, site: Site, memory: Memory | None = None, alarms: Alarms | None = None
     ) -> None:

@@ -1,27 +1,25 @@
 """Keeps the command near the real speed while the drives do not follow it."""
 
 import math
-
-from drivers.stateful import Stateful
+from dataclasses import dataclass
 
 _MOVED, _MARGIN = 0.005, 0.02
 _STILL_AFTER = 5.0
 
 
-class Following(Stateful):
+@dataclass
+class Following:
     """Limits how far the PID may run ahead of a drive that obeys its terminals, or is at a limit.
 
     Any gap that the drive keeps while it does follow is allowed, such as slip or a wrong scaling.
     """
 
-    STATE = ("_anchor", "_gap", "_still_for", "ignored")
-
-    def __init__(self) -> None:
-        self._anchor = math.nan, math.nan
-        """The command and the speed when the speed last moved."""
-        self._gap = self._still_for = 0.0
-        self.ignored = 0
-        """The way in which the PID pushes in vain: 1 up, -1 down, and else 0."""
+    _anchor: tuple[float, float] = math.nan, math.nan
+    """The command and the speed when the speed last moved."""
+    _gap: float = 0.0
+    _still_for: float = 0.0
+    ignored: int = 0
+    """The way in which the PID pushes in vain: 1 up, -1 down, and else 0."""
 
     def limit(
         self, demand: float, applied: float, actual: float, needed: float, floor: float, dt: float

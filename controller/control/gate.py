@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from enum import StrEnum
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from config.site import Site
 from controller.control.pumps.skip_bands import SkipBands
@@ -48,18 +48,17 @@ class Passed(NamedTuple):
 class Gate(Stateful, ABC):
     """Limits one pump's demand, and turns it into writes."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("seen", "slowing", "imposed", "speed")
+    seen: bool = False
+    """Whether the pump has been read, and so has been told to run or to stop."""
+    slowing: bool = False
+    """Whether a protection is bringing the speed down."""
+    imposed: bool = False
+    """Whether the speed is a given one, and not the PID's."""
+    speed: float | None = None
+    """The speed for the loop to go on from, while the pump is told to run."""
 
     def __init__(self, site: Site, limits: StartLimits) -> None:
         self._open, self._limits = site.controls, limits
-        self.seen = False
-        """Whether the pump has been read, and so has been told to run or to stop."""
-        self.slowing = False
-        """Whether a protection is bringing the speed down."""
-        self.imposed = False
-        """Whether the speed is a given one, and not the PID's."""
-        self.speed: float | None = None
-        """The speed for the loop to go on from, while the pump is told to run."""
 
     def admit(
         self,
@@ -116,8 +115,6 @@ class Gate(Stateful, ABC):
 
 class DriveGate(Gate):
     """The gate of a pump on a drive. It writes only registers that the profile lists as RAM."""
-
-    PARTS = ("_skip",)
 
     _idling = 0.0
 
@@ -191,12 +188,11 @@ class StarterGate(Gate):
     Between its two speeds, a motor is read stopped, with both coils open, for a pause.
     """
 
-    STATE = (*Gate.STATE, "_open_for")
+    _open_for: float = math.inf
 
     def __init__(self, site: Site, starter: Starter, limits: StartLimits) -> None:
         super().__init__(site, limits)
         self._starter = starter
-        self._open_for = math.inf
 
     @property
     def _idling(self) -> float:

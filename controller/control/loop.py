@@ -40,18 +40,9 @@ class _SpeedSource(NamedTuple):
 class LoopController(Stateful):
     """Decides for one loop. What it decides has still to pass each pump's gate."""
 
-    STATE = ("_changing_stage", "decision")
-    PARTS = (
-        "_common",
-        "overrides",
-        "target",
-        "sequencer",
-        "_watch",
-        "_enabler",
-        "_sleeper",
-        "_regulator",
-        "_floor",
-    )
+    decision: Decision
+    """The last cycle's, until `decide` returns."""
+    _changing_stage: bool = False
 
     def __init__(
         self,
@@ -79,10 +70,8 @@ class LoopController(Stateful):
         self._enabler = Enabler(loop.enable) if loop.enable else None
         self._sleeper = Sleeper(loop.sleep) if loop.sleep else None
         self._loop_alarms = LoopAlarms(site, name, alarms, limits)
-        self._changing_stage = False
         self.on_exit = loop.on_exit
         self.decision = Decision(Mode.WAITING, self._floor.at_design, {})
-        """The last cycle's, until `decide` returns."""
 
     @property
     def easing(self) -> list[str]:

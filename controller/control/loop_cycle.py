@@ -34,8 +34,7 @@ class Outputs:
 class LoopCycle(Stateful):
     """Takes one loop through a cycle. It has a `controller`, a `supervisor`, or neither."""
 
-    STATE = ("operating",)
-    PARTS = ("_estimator", "_diagnose", "protector", "controller", "supervisor", "_bypass")
+    operating: OperatingPoint | None = None
 
     def __init__(
         self, site: Site, name: str, pumps: Mapping[str, PumpCycle], alarms: Alarms, memory: Memory
@@ -44,7 +43,6 @@ class LoopCycle(Stateful):
         self._pumps = {pump: pumps[pump] for pump in self._loop.pumps}
         self.limits = limits = {name: pump.limits for name, pump in self._pumps.items()}
         self._estimator = OperatingPointEstimator(site, self._loop)
-        self.operating: OperatingPoint | None = None
         self.tables = self._estimator.tables
         self._diagnose = Diagnostics(site, name, self.tables)
         self.protector = Protector(site, name, alarms, limits)

@@ -14,13 +14,12 @@ from drivers.stateful import Stateful
 class LoopFloor(Stateful):
     """Works out a loop's least common speed, allowing for the head that a supply gives."""
 
-    STATE = ("_inlet_head",)
-    PARTS = ("_inlet",)
+    _inlet_head: float = 0.0
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
         self._floor_for = Floor.of(site, loop)
-        self._inlet, self._inlet_head = InletHead(loop, self._floor_for), 0.0
+        self._inlet = InletHead(loop, self._floor_for)
         self.at_design = self._floor_for(loop.highest_setpoint)
 
     def update(

@@ -22,8 +22,10 @@ FIRST_RETRY, LONGEST_RETRY = 60.0, 3600.0
 class LoopGuard(Stateful):
     """Runs one loop. Each retry is with a new `loop`, as the failed one's state is suspect."""
 
-    STATE = ("failure", "_failed_at", "_wait")
-    PARTS = ("loop",)
+    failure: str | None = None
+    """The exception, while the loop is in its safe state."""
+    _failed_at: float = -math.inf
+    _wait: float = 0.0
 
     def __init__(
         self,
@@ -39,13 +41,9 @@ class LoopGuard(Stateful):
         self._memory = memory
         self._safe = SafeState(site, name)
         self.loop = LoopCycle(site, name, pumps, alarms, memory)
-        self.failure: str | None = None
-        """The exception, while the loop is in its safe state."""
-        self._failed_at, self._wait = -math.inf, 0.0
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`. A failed loop is tried at once, as the new site may mend it."""
-        super().take_over(old)
+    def fit_state(self, old: Self) -> None:
+        """Try a failed loop at once, as the new site may mend it."""
         if self.failure:
             self._wait = 0.0
 

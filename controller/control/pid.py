@@ -1,7 +1,7 @@
 """simple-pid, wrapped so that it cannot wind up, bump or be poisoned by a bad number."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from simple_pid import PID
 
@@ -65,13 +65,18 @@ def _flow_slope(flow: float, design_flow: float, lift: float) -> float:
 class Pid(Stateful):
     """A PID that always carries on from the output that was really applied."""
 
-    STATE = ("_pid", "_measured", "_output")
+    _pid: PID
+    _measured: float | None = None
+    _output: float = math.nan
 
     def __init__(self, gains: Gains) -> None:
         self.gains = gains
         self._pid = PID(gains.gain, 0.0, gains.gain * gains.derivative_time, sample_time=None)
-        self._measured: float | None = None
-        self._output = math.nan
+
+    def fit_state(self, old: Self) -> None:
+        """With other gains, start from the present speed."""
+        if self.gains != old.gains:
+            self._pid, self._measured = Pid(self.gains)._pid, None
 
     def release(self) -> None:
         """Let something else set the speed. The next step takes over from it, with no bump."""

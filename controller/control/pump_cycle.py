@@ -18,8 +18,6 @@ from drivers.stateful import Stateful
 class PumpCycle(Stateful):
     """Takes one pump through a cycle. It has a `gate` if a loop commands it."""
 
-    PARTS = ("limits", "drive", "_starter", "gate")
-
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
         self._site, self._name, self._alarms = site, name, alarms
         self._pump = pump = site.pumps[name]

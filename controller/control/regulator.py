@@ -1,6 +1,7 @@
 """Finds the common speed that holds a loop's setpoint."""
 
 import math
+from dataclasses import field
 from typing import Self
 
 from config.loops import Loop
@@ -24,27 +25,25 @@ _SHORT = 0.05
 class Regulator(Stateful):
     """Steps a loop's PID, and keeps it from running ahead of the drives."""
 
-    STATE = ("_last_good",)
-    PARTS = ("_following",)
+    _following: Following = field(default_factory=Following)
+    _last_good: tuple[float, float] = (-math.inf, 0.0)
+    """When the PID last held the setpoint, and at which speed."""
 
     def __init__(self, site: Site, loop: Loop, memory: LoopMemory) -> None:
         self._loop, self._memory, self._weight = loop, memory, site.weight
         floor = Floor.of(site, loop)
         self._shutoff = floor.shutoff_head or TYPICAL_SHUTOFF_RISE * floor.design_head
-        self._pid, self._following = Pid(gains_for(site, loop)), Following()
-        self._last_good = -math.inf, 0.0
-        """When the PID last held the setpoint, and at which speed."""
+        self._pid = Pid(gains_for(site, loop))
 
     @property
     def ignored(self) -> int:
         """The way in which the PID pushes the drives in vain: 1 up, -1 down, and else 0."""
         return self._following.ignored
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`. After a change to the loop, the PID starts from the present speed."""
-        super().take_over(old)
-        if self._loop == old._loop and self._pid.gains == old._pid.gains:
-            self._pid.take_over(old._pid)
+    def fit_state(self, old: Self) -> None:
+        """After a change to the loop, the PID starts from the present speed."""
+        if self._loop != old._loop:
+            self._pid.release()
 
     def step(
         self, cycle: Cycle, pumps: PumpStates, aim: Aim, boost: float, last: Decision

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import field
 from typing import NamedTuple
 
 from config.site import Site
@@ -37,8 +38,12 @@ class _Pause(NamedTuple):
 class Protector(Stateful):
     """Raises one loop's protection alarms, and stops or slows its pumps as the site asks."""
 
-    STATE = ("slowing", "ceiling", "_pause", "_resumed_at")
-    PARTS = ("_eased",)
+    _pause: _Pause | None = None
+    _resumed_at: float = -math.inf
+    _eased: Lasting = field(default_factory=Lasting)
+    slowing: bool = False
+    ceiling: float = math.inf
+    """On the loop's common speed. The floor outranks it."""
 
     def __init__(
         self, site: Site, name: str, alarms: Alarms, limits: Mapping[str, StartLimits]
@@ -46,11 +51,6 @@ class Protector(Stateful):
         self._alarms, self._limits, self._acts = alarms, limits, site.controls
         self._pumps, self._keys = site.loops[name].pumps, site.loops[name].protection
         self._name, self._reset = name, site.loops[name].reset
-        self._pause: _Pause | None = None
-        self._resumed_at = -math.inf
-        self._eased, self.slowing = Lasting(), False
-        self.ceiling = math.inf
-        """On the loop's common speed. The floor outranks it."""
 
     @property
     def paused(self) -> bool:

@@ -18,14 +18,15 @@ class Bypass(Stateful):
     It is open while the pumps are off, as in Guideline 36, and stays put while the flow is unknown.
     """
 
+    position: float | None = None
+
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
-        self.position: float | None = None
 
-    def take_over(self, old: Self) -> None:
+    def fit_state(self, old: Self) -> None:
         """Keep the position, if it is the same valve."""
-        if self._loop.protection.bypass == old._loop.protection.bypass:
-            self.position = old.position
+        if self._loop.protection.bypass != old._loop.protection.bypass:
+            self.position = None
 
     def update(self, cycle: Cycle, operating: OperatingPoint) -> float | None:
         """Move the valve and return its position, or `None` until the valve has been read."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import field
 from typing import NamedTuple, get_args
 
 from config.diagnosable import lacks_for
@@ -46,8 +47,12 @@ def vapour_pressure(kelvin: float) -> float:
 class Diagnostics(Stateful):
     """Makes each diagnosis that one loop has the data for."""
 
-    STATE = ("_swings", "_running", "_of_pumps", "_age", "_judged")
-    PARTS = ("_drift",)
+    _drift: dict[str, Smooth]
+    _swings: Swings = field(default_factory=lambda: Swings(_SWING, _SWING_WINDOW))
+    _running: set[str] = field(default_factory=set)
+    _of_pumps: list[Symptom] = field(default_factory=list)
+    _age: float = 0.0
+    _judged: set[str] = field(default_factory=set)
 
     def __init__(self, site: Site, name: str, tables: Mapping[str, PumpTable]) -> None:
         self._site, self._name, self._tables, self._show = site, name, tables, site.display
@@ -59,9 +64,6 @@ class Diagnostics(Stateful):
             if not lacks_for(site, loop, code) and loop.protection.actions.get(code) != "off"
         }
         self._drift = {pump: Smooth(_DRIFT_LAG) for pump in loop.pumps}
-        self._swings, self._running = Swings(_SWING, _SWING_WINDOW), set[str]()
-        self._of_pumps: list[Symptom] = []
-        self._age, self._judged = 0.0, set[str]()
 
     def __call__(
         self, cycle: Cycle, operating: OperatingPoint, pressed: str | None

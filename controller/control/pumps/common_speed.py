@@ -1,6 +1,7 @@
 """Turns a loop's common speed into a speed for each of its drives, and back."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import field
 
 from config.fields import Action
 from config.loops import Loop
@@ -18,13 +19,12 @@ class CommonSpeed(Stateful):
     The common speed is the weakest pump's. A stronger pump runs slower, by its ratio.
     """
 
-    STATE = ("blend",)
+    blend: Blend = field(default_factory=Blend)
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._pumps = site.pumps
         self.drives = [pump for pump in loop.pumps if site.pumps[pump].drive]
         self.ratios = speed_ratios(site, loop)
-        self.blend = Blend()
 
     def found(self, cycle: Cycle, pumps: Sequence[str]) -> tuple[float, float]:
         """Return the common speed that was last applied to `pumps`, and their actual one.

@@ -1,7 +1,9 @@
 """Proves a loop's pumps by what they deliver."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import field
 from typing import NamedTuple
 
 from config.site import Site
@@ -47,8 +49,13 @@ class DeliveryProof(Stateful):
     neither a faulty sensor nor a burst pipe can stop a sound pump.
     """
 
-    STATE = ("_doubt", "_trial_for", "_quiet_until", "_blamed")
-    PARTS = ("_idle", "_working")
+    _idle: dict[str, Lasting] = field(default_factory=lambda: defaultdict(Lasting))
+    _working: dict[str, Lasting] = field(default_factory=lambda: defaultdict(Lasting))
+    _doubt: _Doubt | None = None
+    _trial_for: float = 0.0
+    _quiet_until: float = -math.inf
+    _blamed: tuple[str, float] = ("", -math.inf)
+    """The last pump that was blamed, and when."""
 
     def __init__(
         self,
@@ -63,12 +70,6 @@ class DeliveryProof(Stateful):
         self._ratios = speed_ratios(site, loop)
         points = filter(None, (*loop.controlled, loop.flow))
         self._late = max((site.points[point].every or 0.0 for point in points), default=0.0)
-        self._idle = {pump: Lasting() for pump in loop.pumps}
-        self._working = {pump: Lasting() for pump in loop.pumps}
-        self._doubt: _Doubt | None = None
-        self._trial_for, self._quiet_until = 0.0, -math.inf
-        self._blamed = "", -math.inf
-        """The last pump that was blamed, and when."""
 
     @property
     def doubted(self) -> str | None:

@@ -17,12 +17,11 @@ _LONGEST_HANDOVER = 1200.0
 class Exerciser(Stateful):
     """Chooses the pump to exercise, one at a time, and times its run."""
 
-    STATE = ("pump", "_ran_for")
+    pump: str | None = None
+    _ran_for: float = 0.0
 
     def __init__(self, keys: Exercise, limits: Mapping[str, StartLimits], alarms: Alarms) -> None:
         self._keys, self._limits, self._alarms = keys, limits, alarms
-        self.pump: str | None = None
-        self._ran_for = 0.0
 
     def begin_if_due(self, cycle: Cycle) -> None:
         """Begin with the pump that has stood longest, if one has stood long enough."""

@@ -18,14 +18,16 @@ class KeypadWatch(Stateful):
     after, someone means it. A drive that reports its STOP key leaves no doubt.
     """
 
-    STATE = ("_last", "_told", "_released_at", "_stopped_at", "_key", "just_stopped")
+    _last: State = State.UNKNOWN
+    _told: bool = False
+    _key: bool = False
+    _released_at: float = -math.inf
+    _stopped_at: float = -math.inf
+    just_stopped: bool = False
+    """Whether it has stopped unasked in this cycle."""
 
     def __init__(self, memory: PumpMemory, min_off: float) -> None:
         self._memory, self._min_off = memory, min_off
-        self._last, self._told, self._key = State.UNKNOWN, False, False
-        self._released_at = self._stopped_at = -math.inf
-        self.just_stopped = False
-        """Whether it has stopped unasked in this cycle."""
 
     def update(self, feedback: Feedback, told_to_run: bool, ramping_down: bool, now: float) -> None:
         """Take one cycle's feedback. `ramping_down` is as it was in the cycle before."""

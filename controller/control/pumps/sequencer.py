@@ -1,6 +1,8 @@
 """Which of a loop's pumps are told to run: its stage, filled by rotation, with failover."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import field
 from typing import Self
 
 from config.site import Site
@@ -29,8 +31,17 @@ _SETTLED_AFTER, _SERVED = 120.0, 0.05
 class Sequencer(Stateful):
     """Chooses which of a loop's pumps run, and relieves those that fail."""
 
-    STATE = ("_rotation", "_age", "_healthy", "_failed_at", "_unproven_at", "order", "wanted")
-    PARTS = ("_silent", "_stalled", "_proof", "_exerciser")
+    _healthy: list[str]
+    order: list[str]
+    _rotation: Rotation = field(default_factory=Rotation)
+    _age: float = 0.0
+    _settled: object = None
+    _failed_at: dict[str, float] = field(default_factory=dict)
+    _unproven_at: dict[str, float] = field(default_factory=dict)
+    _silent: dict[str, Lasting] = field(default_factory=lambda: defaultdict(Lasting))
+    _stalled: dict[str, Lasting] = field(default_factory=lambda: defaultdict(Lasting))
+    wanted: dict[str, float] = field(default_factory=dict)
+    """The pumps of the stage, each with its fixed speed, or 0 on a drive."""
 
     def __init__(
         self,
@@ -46,31 +57,20 @@ class Sequencer(Stateful):
         self._lineups = lineups = Lineups(site, loop, tables)
         flow = site.design_point(loop)[0]
         self._stager = Stager(loop.staging, lineups, flow) if loop.staging else None
-        self._rotation = Rotation()
         self._proof = DeliveryProof(site, name, alarms, limits, tables)
         self._exerciser = Exerciser(loop.exercise, limits, alarms) if loop.exercise else None
-        self._age = 0.0
-        self._settled: object = None
         self._healthy = list(loop.pumps)
-        self._failed_at: dict[str, float] = {}
-        self._unproven_at: dict[str, float] = {}
-        self._silent = {pump: Lasting() for pump in loop.pumps}
-        self._stalled = {pump: Lasting() for pump in loop.pumps}
-        self.order: list[str] = list(loop.pumps)
-        self.wanted: dict[str, float] = {}
-        """The pumps of the stage, each with its fixed speed, or 0 on a drive."""
+        self.order = list(loop.pumps)
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`. If the loop's stages have changed, take the one that now runs."""
-        super().take_over(old)
+    def fit_state(self, old: Self) -> None:
+        """If the loop's stages have changed, take the one that now runs."""
         lineups, stager = self._lineups, self._stager
         same = (lineups.models, lineups.ladder) == (old._lineups.models, old._lineups.ladder)
-        if same and bool(stager) == bool(old._stager):
-            self._settled = old._settled
-        if stager and old._stager and same:
-            stager.take_over(old._stager)
-        elif stager and len(old.wanted) >= len(lineups.ladder[0]):
-            stager.change_to(lineups.as_found(old.wanted))
+        if not (same and bool(stager) == bool(old._stager)):
+            self._settled = None
+            if stager:
+                enough = len(old.wanted) >= len(lineups.ladder[0])
+                stager.change_to(lineups.as_found(old.wanted) if enough else lineups.ladder[0])
 
     @property
     def commanded(self) -> set[str]:

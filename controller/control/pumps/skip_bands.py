@@ -15,16 +15,15 @@ class SkipBands(Stateful):
     stays for a while.
     """
 
-    STATE = ("_last", "_edge", "_stay_for")
+    _last: float = 0.0
+    _edge: float = 0.0
+    _stay_for: float = 0.0
 
     def __init__(self, bands: Sequence[tuple[float, float]]) -> None:
         self._bands = bands
-        self._last = 0.0
-        self._edge = self._stay_for = 0.0
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`, but do not stay above a band that is gone."""
-        super().take_over(old)
+    def fit_state(self, old: Self) -> None:
+        """Do not stay above a band that is gone."""
         if self._bands != old._bands:
             self._stay_for = 0.0
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import field
 from typing import NamedTuple
 
 from config.sequences import Staging
@@ -51,26 +52,27 @@ class Stager(Stateful):
     Its timers restart at each change. With no flow to go by, it goes by speed.
     """
 
-    STATE = (
-        "stage",
-        "_keep_for",
-        "_short_at",
-        "_best",
-        "_strained",
-        "_weighed_ago",
-        "_tried_ago",
-        "_barred_for",
-    )
-    PARTS = ("_flow", "_head", "_flow_lost", "_up", "_down", "_flat_out", "_better", "_light")
+    _flow: Smooth = field(default_factory=lambda: Smooth(_DUTY_LAG))
+    _head: Smooth = field(default_factory=lambda: Smooth(_DUTY_LAG))
+    _flow_lost: Lasting = field(default_factory=Lasting)
+    _keep_for: float = 0.0
+    _short_at: float = 0.0
+    _barred_for: float = 0.0
+    _tried_ago: float = math.inf
+    stage: Stage = ()
+    _best: Stage = ()
+    _strained: bool = False
+    _weighed_ago: float = math.inf
+    _up: Lasting = field(default_factory=Lasting)
+    _down: Lasting = field(default_factory=Lasting)
+    _flat_out: Lasting = field(default_factory=Lasting)
+    _better: Lasting = field(default_factory=Lasting)
+    _light: Lasting = field(default_factory=Lasting)
 
     def __init__(self, staging: Staging, lineups: Lineups, design_flow: float) -> None:
         self._keys, self._lineups = staging, lineups
         self._scale = design_flow / lineups.capacity(lineups.ladder[-1])
         self._design_flow = design_flow
-        self._flow, self._head = Smooth(_DUTY_LAG), Smooth(_DUTY_LAG)
-        self._flow_lost = Lasting()
-        self._keep_for = self._short_at = self._barred_for = 0.0
-        self._tried_ago = math.inf
         self.change_to(lineups.ladder[0])
 
     def change_to(self, stage: Stage) -> None:

@@ -1,6 +1,7 @@
 """One pump's running: its hours, and the limits on its starts, stops and resets."""
 
 import math
+from dataclasses import field
 
 from config.pumps import Pump
 from controller.control.pumps.keypad import KeypadWatch
@@ -18,19 +19,17 @@ class StartLimits(Stateful):
     It counts what the pump did, not what it was told: a start by hand heats the motor too.
     """
 
-    STATE = ("_now", "_seen", "_tripped_at", "_reset_ordered", "locked_by", "tripped_idle")
-    PARTS = ("keypad", "stop_ramp")
+    _now: float = 0.0
+    _seen: bool = False
+    _tripped_at: float | None = None
+    _reset_ordered: bool = False
+    locked_by: str | None = None
+    tripped_idle: bool = False
+    stop_ramp: StopRamp = field(default_factory=StopRamp)
 
     def __init__(self, pump: Pump, memory: PumpMemory) -> None:
         self._pump, self.memory = pump, memory
-        self._now = 0.0
-        self._seen = False
-        self._tripped_at: float | None = None
-        self._reset_ordered = False
-        self.locked_by: str | None = None
-        self.tripped_idle = False
         self.keypad = KeypadWatch(memory, pump.min_off)
-        self.stop_ramp = StopRamp()
 
     def update(self, feedback: Feedback, told_to_run: bool, now: float, dt: float) -> None:
         memory, self._now = self.memory, now

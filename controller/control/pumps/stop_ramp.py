@@ -1,14 +1,16 @@
 """Follows a drive down its ramp after a stop word."""
 
+from dataclasses import dataclass
+
 from drivers.drive import Feedback, State
-from drivers.stateful import Stateful
 
 _STEP = 0.01
 """The least change of speed that counts, as a share of rated speed."""
 _PATIENCE = 10.0
 
 
-class StopRamp(Stateful):
+@dataclass
+class StopRamp:
     """Says whether a drive is still slowing because pumpd stopped it.
 
     Some drives finish that ramp before they obey a new start, and are then neither failing to
@@ -16,12 +18,11 @@ class StopRamp(Stateful):
     speed keeps falling.
     """
 
-    STATE = ("under_way", "_last", "_told", "_lowest", "_fell_at")
-
-    def __init__(self) -> None:
-        self.under_way = False
-        self._last, self._told = State.UNKNOWN, False
-        self._lowest = self._fell_at = 0.0
+    under_way: bool = False
+    _last: State = State.UNKNOWN
+    _told: bool = False
+    _lowest: float = 0.0
+    _fell_at: float = 0.0
 
     def update(self, feedback: Feedback, told_to_run: bool, now: float) -> None:
         state, speed = feedback.state, feedback.speed.value

@@ -17,7 +17,8 @@ def definition_of(point: Point) -> str:
 class Counter(Stateful):
     """Keeps one meter's total. `fastest` is the most that it can rise in a second, in SI."""
 
-    STATE = ("_doubted",)
+    _doubted: tuple[float, float] | None = None
+    """The first reading at a new level, and when it came."""
 
     def __init__(self, point: Point, fastest: float, memory: CounterMemory) -> None:
         self._fastest, self._memory = fastest, memory
@@ -26,8 +27,6 @@ class Counter(Stateful):
         self._step = count if whole else 0.0
         self._relative_step = _FLOAT_STEP.get(point.type, 0.0)
         self._span = count * (point.wraps_at or whole * 2 ** (16 * point.size))
-        self._doubted: tuple[float, float] | None = None
-        """The first reading at a new level, and when it came."""
 
     def update(self, value: float, now: float) -> tuple[float | None, str | None]:
         """Return the total, or `None` while a jump is in doubt, and the code of any alarm."""

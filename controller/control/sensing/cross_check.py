@@ -1,7 +1,7 @@
 """Finds a reading that the pumps' speed and the loop's other readings contradict."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -49,8 +49,11 @@ class CrossCheck(Stateful):
     that works, and a pressure that the pump cannot make.
     """
 
-    STATE = ("_doubts", "_has_agreed")
-    PARTS = ("_flow", "_shaft", "_speed")
+    _doubts: dict[str, _Doubt] = field(default_factory=dict)
+    _has_agreed: bool = False
+    _flow: Smooth = field(default_factory=lambda: Smooth(_MEMORY_LAG))
+    _shaft: Smooth = field(default_factory=lambda: Smooth(_MEMORY_LAG))
+    _speed: Smooth = field(default_factory=lambda: Smooth(_MEMORY_LAG))
 
     def __init__(
         self, site: Site, name: str, tables: Mapping[str, PumpTable], alarms: Alarms
@@ -72,9 +75,6 @@ class CrossCheck(Stateful):
                 nil = self._no_power(pump) / site.watts_a_unit(site.pumps[pump])
                 checks[meter] = _Check(site.points[meter].kind, nil)
         self._checks = {point: check for point, check in checks.items() if point}
-        self._doubts: dict[str, _Doubt] = {}
-        self._has_agreed = False
-        self._flow, self._shaft, self._speed = (Smooth(_MEMORY_LAG) for _ in range(3))
 
     def __call__(self, cycle: Cycle) -> Cycle:
         """Return the cycle with the disbelieved readings spoilt, and report those."""

@@ -17,13 +17,14 @@ class InletHead(Stateful):
     A floor that rests on the least would drive the pressure up whenever the supply gives more.
     """
 
-    STATE = ("_shown", "_high_for", "_excess")
+    _shown: float = 0.0
+    _high_for: float = 0.0
+    _excess: float = 0.0
 
     def __init__(self, loop: Loop, floor: Floor) -> None:
         self._loop = loop
         self._shutoff = floor.shutoff_head or TYPICAL_SHUTOFF_RISE * floor.design_head
         self._rated = self._shutoff if floor.basis == "shutoff" else floor.design_head
-        self._shown = self._high_for = self._excess = 0.0
 
     def measured(self, cycle: Cycle) -> float | None:
         head = cycle.read(self._loop.inlet, Kind.HEAD).value

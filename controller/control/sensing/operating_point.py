@@ -1,5 +1,6 @@
 """A loop's flow, head and power this cycle: measured, or else estimated."""
 
+from dataclasses import field
 from typing import NamedTuple
 
 from config.loops import Loop
@@ -45,7 +46,9 @@ class OperatingPoint(NamedTuple):
 class OperatingPointEstimator(Stateful):
     """Finds a loop's operating point, and estimates its flow if it has no meter."""
 
-    STATE = ("_last", "_steady_for", "_at_rest")
+    _last: dict[str, float] = field(default_factory=dict)
+    _steady_for: float = 0.0
+    _at_rest: set[str] = field(default_factory=set)
 
     def __init__(self, site: Site, loop: Loop) -> None:
         self._site, self._loop = site, loop
@@ -53,9 +56,6 @@ class OperatingPointEstimator(Stateful):
         self.estimates = site.estimates_flow(loop)
         self._meters = {name: site.power_point(site.pumps[name]) for name in loop.pumps}
         self._watts = {name: site.watts_a_unit(site.pumps[name]) for name in loop.pumps}
-        self._last: dict[str, float] = {}
-        self._steady_for = 0.0
-        self._at_rest: set[str] = set()
 
     def __call__(self, cycle: Cycle) -> OperatingPoint:
         loop, states = self._loop, [cycle.feedback.get(name) for name in self._loop.pumps]

@@ -37,7 +37,7 @@ class _Stillness:
 class Plausibility(Stateful):
     """Checks the buses' snapshot for frozen readings and jumped totals, before it is used."""
 
-    PARTS = ("_counters",)
+    _still: dict[str, _Stillness]
 
     def __init__(self, site: Site, alarms: Alarms, memory: Memory) -> None:
         self._site, self._alarms, self._memory = site, alarms, memory
@@ -50,11 +50,12 @@ class Plausibility(Stateful):
             site.loops[name].pressure: keys.setpoint for name, keys in site.supervised.items()
         }
         self._no_speeds = not any(pump.device or pump.speed for pump in site.pumps.values())
-        self._still = {
-            name: _Stillness(math.nan)
+        self._watched = [
+            name
             for name, point in site.points.items()
             if point.frozen_after or name in self._pumps_of
-        }
+        ]
+        self._still = {name: _Stillness(math.nan) for name in self._watched}
         self._counters = {name: self._counter(name) for name, p in site.points.items() if p.counts}
         # A drive may offer its scaling in two units, of which one is then out of range.
         self._unreported = {
@@ -63,10 +64,10 @@ class Plausibility(Stateful):
             for point in (node.drive.reference.points if node.drive else ())
         }
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`, so that a frozen reading stays frozen."""
-        super().take_over(old)
-        self._still = {name: old._still.get(name, new) for name, new in self._still.items()}
+    def fit_state(self, old: Self) -> None:
+        """Watch the new site's points. A frozen reading stays frozen."""
+        still = self._still
+        self._still = {name: still.get(name, _Stillness(math.nan)) for name in self._watched}
 
     def __call__(self, snapshot: Snapshot, speeds: Mapping[str, float], dt: float) -> Snapshot:
         """Return the checked snapshot, and report its bad points.

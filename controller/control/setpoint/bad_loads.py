@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import field
 from enum import StrEnum
 
 from config.reset import Reset
@@ -41,19 +42,20 @@ class BadLoads(Stateful):
     need far more than the others. For a week after that, a lower ceiling serves as the test.
     """
 
-    STATE = ("aside", "ceiling", "others_need", "tested_for", "_open_for", "_content_for")
+    others_need: float
+    """The pressure that the loads would need, but for those that ask or are bad."""
+    ceiling: float
+    """The most that a suspect load may ask for."""
+    aside: set[str] = field(default_factory=set)
+    tested_for: dict[str, float] = field(default_factory=dict)
+    """How long each load has asked for more, with the setpoint as high as it may ask for."""
+    _open_for: dict[str, float] = field(default_factory=dict)
+    _content_for: dict[str, float] = field(default_factory=dict)
 
     def __init__(self, reset: Reset, maximum: float) -> None:
         self._reset, self._maximum = reset, maximum
-        self.aside: set[str] = set()
         self.others_need = maximum
-        """The pressure that the loads would need, but for those that ask or are bad."""
         self.ceiling = maximum
-        """The most that a suspect load may ask for."""
-        self.tested_for: dict[str, float] = {}
-        """How long each load has asked for more, with the setpoint as high as it may ask for."""
-        self._open_for: dict[str, float] = {}
-        self._content_for: dict[str, float] = {}
 
     def is_suspect(self, load: Load, now: float) -> bool:
         tested_at = load.memory.tested_at

@@ -1,5 +1,8 @@
 """Whether a loop is wanted at all: by a point, a schedule or demand, and a booster's sleep."""
 
+from collections import defaultdict
+from dataclasses import field
+
 from config.sequences import Enable, Sleep
 from config.units import Kind
 from controller.control.cycle import Cycle, Lasting
@@ -15,16 +18,14 @@ _DEMAND_LOST_AFTER = 60.0
 class Enabler(Stateful):
     """Says whether a loop is wanted. What cannot be read stops no pump."""
 
-    STATE = ("_switched", "_asking", "_demanded")
-    PARTS = ("_unread", "_idle")
+    _switched: bool | None = None
+    _asking: dict[str, bool] = field(default_factory=dict)
+    _unread: dict[str, Lasting] = field(default_factory=lambda: defaultdict(Lasting))
+    _idle: Lasting = field(default_factory=Lasting)
+    _demanded: bool = False
 
     def __init__(self, enable: Enable) -> None:
         self._enable = enable
-        self._switched: bool | None = None
-        self._asking: dict[str, bool] = {}
-        self._unread = {point: Lasting() for point in enable.demand}
-        self._idle = Lasting()
-        self._demanded = False
 
     def __call__(self, cycle: Cycle, running: bool) -> bool:
         enable, wanted = self._enable, True
@@ -60,14 +61,13 @@ class Sleeper(Stateful):
     While `boost` is not zero the tank is being charged, ahead of a sleep.
     """
 
-    STATE = ("asleep", "boost")
-    PARTS = ("_idle", "_boosting")
+    _idle: Lasting = field(default_factory=Lasting)
+    _boosting: Lasting = field(default_factory=Lasting)
+    asleep: bool = False
+    boost: float = 0.0
 
     def __init__(self, sleep: Sleep) -> None:
         self._sleep = sleep
-        self._idle, self._boosting = Lasting(), Lasting()
-        self.asleep = False
-        self.boost = 0.0
 
     def update(
         self, aim: Aim, flow: float | None, above_floor: float | None, may_stop: bool, dt: float

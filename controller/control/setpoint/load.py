@@ -1,6 +1,7 @@
 """One load of a reset: what its valve, its fan and its air say of the pressure that it needs."""
 
 import math
+from dataclasses import field
 from typing import Literal
 
 from config.reset import LoadKeys, Reset
@@ -52,32 +53,32 @@ def air_shortfall(temperature: float, setpoint: float, more_flow: Way) -> float:
 class Load(Stateful):
     """A valve that can ask a reset for pressure. One that drops out keeps its last reading."""
 
-    STATE = (
-        *("reading", "unread_for", "in_use", "air_error", "short_by", "need", "latched"),
-        *("swings", "turns", "still_for", "pressures", "_still_at", "_at_stop", "_waited"),
-    )
+    reading: float = 0.0
+    unread_for: float = math.inf
+    in_use: bool = True
+    air_error: float | None = None
+    """The air's temperature less its setpoint, if both are known."""
+    short_by: float | None = None
+    need: float = 0.0
+    """The pressure that would suit it, over the present one."""
+    latched: bool = False
+    """Whether its position makes a request, by the Guideline's rule."""
+    swings: Swings = field(default_factory=lambda: Swings(_SWING, _SWING_WINDOW))
+    turns: int = 0
+    still_for: float = 0.0
+    _still_at: float = math.nan
+    pressures: tuple[float, float] = (math.inf, 0.0)
+    """The lowest and the highest setpoint since the valve last moved."""
+    _at_stop: bool = False
+    """Whether it has stayed put for so long that it may be wide open, whatever it reads."""
+    _waited: float = 0.0
+    """How long it had stayed put by then."""
 
     def __init__(self, keys: LoadKeys, reset: Reset, more_flow: Way, memory: LoadMemory) -> None:
         self.keys, self.memory, self._reset, self._more_flow = keys, memory, reset, more_flow
         self.point, self.importance = keys.valve, reset.importance.get(keys.valve, 1.0)
         self._at_target = _resistance(reset.target)
         self._wide_open_need = _BEYOND_OPEN * self._at_target
-        self.reading, self.unread_for, self.in_use = 0.0, math.inf, True
-        self.air_error: float | None = None
-        """The air's temperature less its setpoint, if both are known."""
-        self.short_by: float | None = None
-        self.need = 0.0
-        """The pressure that would suit it, over the present one."""
-        self.latched = False
-        """Whether its position makes a request, by the Guideline's rule."""
-        self.swings, self.turns = Swings(_SWING, _SWING_WINDOW), 0
-        self.still_for, self._still_at = 0.0, math.nan
-        self.pressures = math.inf, 0.0
-        """The lowest and the highest setpoint since the valve last moved."""
-        self._at_stop = False
-        """Whether it has stayed put for so long that it may be wide open, whatever it reads."""
-        self._waited = 0.0
-        """How long it had stayed put by then."""
 
     @property
     def heard(self) -> bool:

@@ -1,5 +1,7 @@
 """The alarms of a reset's loads: a bad one with its cause and cost, a rogue, and a shortage."""
 
+from dataclasses import field
+
 from config.display import System, duration
 from config.site import Site
 from config.units import Kind
@@ -21,14 +23,13 @@ _LEAST_COST = 0.02
 class LoadAlarms(Stateful):
     """Reports what is wrong with one loop's loads."""
 
-    PARTS = ("_counted_short",)
+    _counted_short: Lasting = field(default_factory=Lasting)
 
     def __init__(self, site: Site, name: str, alarms: Alarms) -> None:
         loop = site.loops[name]
         assert loop.reset and loop.setpoint, "the loop has a reset"
         self._site, self._name, self._alarms = site, name, alarms
         self._reset, self._maximum = loop.reset, loop.setpoint
-        self._counted_short = Lasting()
 
     def report(
         self, loads: Loads, setpoint: float, watts_a_pascal: float | None, served: bool, dt: float

@@ -1,6 +1,7 @@
 """All the loads of a reset: which of them count, and what they ask for together."""
 
 import math
+from dataclasses import field
 
 from config.loops import Loop
 from config.reset import Reset
@@ -19,8 +20,10 @@ _SWING, _SWING_WINDOW, _TURNS = 0.08, 2 * 3600.0, 4
 class Loads(Stateful):
     """A reset's valves, and its point for a count of requests, if it has one."""
 
-    STATE = ("count", "count_unread_for", "_swings")
-    PARTS = ("valves", "bad")
+    count: float = 0.0
+    count_unread_for: float = math.inf
+    """The last reading of the point for requests, and its age."""
+    _swings: Swings = field(default_factory=lambda: Swings(_SWING, _SWING_WINDOW))
 
     def __init__(self, loop: Loop, reset: Reset, memory: ResetMemory) -> None:
         self._reset, self.memory = reset, memory
@@ -33,9 +36,6 @@ class Loads(Stateful):
         self.heeded = sum(bool(reset.importance.get(point, 1)) for point in reset.points)
         """How many are not muted."""
         self.bad = BadLoads(reset, loop.setpoint or 0.0)
-        self.count, self.count_unread_for = 0.0, math.inf
-        """The last reading of the point for requests, and its age."""
-        self._swings = Swings(_SWING, _SWING_WINDOW)
 
     def counts(self, load: Load) -> bool:
         """Whether the load may move the setpoint."""

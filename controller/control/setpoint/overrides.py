@@ -1,5 +1,6 @@
 """What an operator, the automation system or a campaign has set in place of the site's values."""
 
+from dataclasses import field
 from typing import Self
 
 from config.campaign import Strategy, Turn
@@ -21,13 +22,12 @@ class Overrides(Stateful):
     An operator outranks the automation system, and both outrank a campaign.
     """
 
-    STATE = ("turn", "strategy")
+    turn: Turn | None = None
+    strategy: Strategy = field(default_factory=Strategy)
 
     def __init__(self, site: Site, loop: str, alarms: Alarms, memory: LoopMemory) -> None:
         self._site, self._name, self._alarms = site, loop, alarms
         self._loop, self._campaign = site.loops[loop], site.campaign_of(loop)
-        self.turn: Turn | None = None
-        self.strategy = _AS_IT_STANDS
         self._expiry = {
             f"remote {what}": server.expire
             for server in site.servers.values()
@@ -45,10 +45,10 @@ class Overrides(Stateful):
             if key in self._expiry:
                 kept.until = now + self._expiry[key]
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`, and report each override that the new site does not allow."""
-        if self._campaign == old._campaign:
-            super().take_over(old)
+    def fit_state(self, old: Self) -> None:
+        """Report each override that the new site does not allow."""
+        if self._campaign != old._campaign:
+            self.turn, self.strategy = None, _AS_IT_STANDS
         for key, kept in old.standing.items():
             if key in self.standing:
                 self.standing[key].until = kept.until

@@ -1,6 +1,7 @@
 """A loop's live setpoint: reset by its loads, and made safe against those that cannot be read."""
 
 import math
+from dataclasses import field
 
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms, silence_of
@@ -26,8 +27,12 @@ class ResetSetpoint(Stateful):
     It never trims blind: with a load unread it can only rise, and with all unread it does.
     """
 
-    STATE = ("governing", "in_force", "may_fall")
-    PARTS = ("_law", "loads", "_answered", "_load_alarms")
+    _answered: Smooth = field(default_factory=lambda: Smooth(_ANSWER_TIME))
+    governing: str | None = None
+    """The load that sets the pressure, or the limit that does, while the reset is at work."""
+    in_force: float | None = None
+    """The setpoint that the loads really get, where that lags behind the reset's own."""
+    may_fall: bool = True
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
         loop = site.loops[name]
@@ -37,13 +42,7 @@ class ResetSetpoint(Stateful):
         self._kept = kept = memory.resets.setdefault(name, ResetMemory())
         self.loads = Loads(loop, loop.reset, kept)
         self._load_alarms = LoadAlarms(site, name, alarms)
-        self._answered = Smooth(_ANSWER_TIME)
         self.tracks = loop.reset.rule == "track"
-        self.governing: str | None = None
-        """The load that sets the pressure, or the limit that does, while the reset is at work."""
-        self.in_force: float | None = None
-        """The setpoint that the loads really get, where that lags behind the reset's own."""
-        self.may_fall = True
         if kept.setpoint is not None and memory.clock - kept.set_at <= RESUME_WITHIN:
             self._law.resume(kept.setpoint)
 

@@ -71,18 +71,17 @@ class Tracking(Rule):
 class TrimAndRespond(Stateful):
     """Applies a `Rule` over time. The first step comes a delay and a period after the start."""
 
-    STATE = ("_until_step", "_hold_left", "_held")
+    setpoint: float
+    _until_step: float | None = None
+    _hold_left: float = 0.0
+    _held: bool = False
 
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
         self.setpoint = rule.initial
-        self._until_step: float | None = None
-        self._hold_left = 0.0
-        self._held = False
 
-    def take_over(self, old: Self) -> None:
-        """Go on from `old`, within the new limits. A setpoint at the maximum follows that."""
-        super().take_over(old)
+    def fit_state(self, old: Self) -> None:
+        """Keep within the new limits. A setpoint at the maximum follows that."""
         rule = self.rule
         kept = rule.maximum if old.setpoint >= old.rule.maximum else old.setpoint
         self.setpoint = min(max(kept, rule.minimum), rule.maximum)

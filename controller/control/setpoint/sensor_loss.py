@@ -1,5 +1,7 @@
 """What a loop does while it cannot read what it holds."""
 
+from dataclasses import field
+
 from config.fields import Action
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms, silence_of
@@ -14,18 +16,16 @@ from drivers.stateful import Stateful
 class SensorWatch(Stateful):
     """Applies `on_sensor_loss` while a loop's controlled reading is bad."""
 
-    STATE = ("_last_change", "held")
-    PARTS = ("_lost",)
+    _lost: Lasting = field(default_factory=Lasting)
+    _last_change: tuple[float, float] | None = None
+    """The last new reading, and the speed that went with it."""
+    held: float | None = None
+    """The speed to hold, or `None` if no pump has run."""
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: LoopMemory) -> None:
         loop, self._memory = site.loops[name], memory
         self._drives = {site.pumps[pump].drive for pump in loop.pumps}
         self._name, self._plan, self._alarms = name, loop.on_sensor_loss, alarms
-        self._lost = Lasting()
-        self._last_change: tuple[float, float] | None = None
-        """The last new reading, and the speed that went with it."""
-        self.held: float | None = None
-        """The speed to hold, or `None` if no pump has run."""
 
     def update(
         self, aim: Aim, cycle: Cycle, speed: float | None, in_hand: bool, steering: bool

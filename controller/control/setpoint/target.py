@@ -1,6 +1,7 @@
 """What a loop's PID aims at: a pressure, found in one of several ways; a flow; or a temperature."""
 
 import math
+from dataclasses import field
 from typing import NamedTuple
 
 from config.access import SERVERS
@@ -83,8 +84,10 @@ class PressureTarget(Target):
     The neediest remote sensor wins. With a local sensor, it sets that one's setpoint.
     """
 
-    STATE = ("local_setpoint", "_flow_lost_for")
-    PARTS = ("reset", "_loss", "_flow")
+    local_setpoint: float | None = None
+    _loss: Smooth = field(default_factory=lambda: Smooth(_LOSS_LAG))
+    _flow: Smooth = field(default_factory=lambda: Smooth(_FLOW_LAG))
+    _flow_lost_for: float = math.inf
 
     def __init__(
         self, site: Site, name: str, overrides: Overrides, alarms: Alarms, memory: Memory
@@ -97,9 +100,6 @@ class PressureTarget(Target):
         self._shares = {point: value / loop.setpoint for point, value in loop.setpoints.items()}
         self.setpoint = loop.setpoint
         self.reset = ResetSetpoint(site, name, alarms, memory) if loop.reset else None
-        self.local_setpoint: float | None = None
-        self._loss, self._flow = Smooth(_LOSS_LAG), Smooth(_FLOW_LAG)
-        self._flow_lost_for = math.inf
 
     def aim(
         self, cycle: Cycle, operating: OperatingPoint, proven: bool, controlling: bool, hold: bool

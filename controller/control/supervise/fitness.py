@@ -1,5 +1,7 @@
 """Whether pumpd can see enough of a loop to supervise it."""
 
+from dataclasses import field
+
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms, silence_of
 from controller.control.alarms.conditions import CONDITIONS, FAULT
@@ -15,12 +17,12 @@ _UNREAD_FOR = 30.0
 class Fitness(Stateful):
     """Finds the reason, if there is one, to leave the setpoint to the building."""
 
-    PARTS = ("_no_pressure", "_no_read_back")
+    _no_pressure: Lasting = field(default_factory=Lasting)
+    _no_read_back: Lasting = field(default_factory=Lasting)
 
     def __init__(self, site: Site, name: str, alarms: Alarms) -> None:
         self._name, self._alarms = name, alarms
         self._hold = site.loops[name].on_sensor_loss.hold
-        self._no_pressure, self._no_read_back = Lasting(), Lasting()
 
     def fault(self, cycle: Cycle, aim: Aim, loads: Loads | None, point: SharedPoint) -> str | None:
         """Return what makes pumpd unfit. A reading that is lost only briefly does not."""

@@ -18,10 +18,15 @@ _STEADY, _NEWS, _RESTARTS_IN_A_ROW = 120.0, 60.0, 3
 class Heartbeat(Stateful):
     """Counts from 1 to 100 in a number, or switches between two states, and reads that back."""
 
-    STATE = (
-        *("_last", "_value", "_shown", "_sent_at", "_shown_at", "_unshown"),
-        *("_wiped_at", "_wipes"),
-    )
+    _last: ReadBack | None = None
+    _value: int | None = None
+    _shown: bool = False
+    _sent_at: float = -math.inf
+    _shown_at: float = -math.inf
+    _wiped_at: float = -math.inf
+    _wipes: int = 0
+    _unshown: int = 0
+    """How many beats in a row have not been read back."""
 
     def __init__(self, site: Site, name: str) -> None:
         self.name, point = name, site.points[name]
@@ -29,13 +34,6 @@ class Heartbeat(Stateful):
         ends = {"binary": (0, 1), "multi": (1, 2)}.get(kind.partition("-")[0], (1, _HIGHEST))
         self._lowest, self._highest = ends
         self._gate, self._cycle = TargetGate(site, name, *ends), site.settings.cycle
-        self._last: ReadBack | None = None
-        self._value: int | None = None
-        self._shown = False
-        self._sent_at = self._shown_at = self._wiped_at = -math.inf
-        self._wipes = 0
-        self._unshown = 0
-        """How many beats in a row have not been read back."""
 
     def read(self, cycle: Cycle) -> None:
         """Read the point back. A beat that was there, and has gone, shows a restart."""

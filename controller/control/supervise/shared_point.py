@@ -1,6 +1,7 @@
 """A value in the other controller that pumpd writes, and that others may write too."""
 
 import math
+from dataclasses import field
 from typing import NamedTuple
 
 from config.site import Site
@@ -32,8 +33,16 @@ class SharedPoint(Stateful):
     Its values are in SI, of the point's own kind.
     """
 
-    STATE = ("seen", "_last", "rationed", "_sent", "_failures", "_failed_at", "_unread")
-    PARTS = ("_changed",)
+    seen: ReadBack | None = None
+    _last: ReadBack | None = None
+    rationed: bool = False
+    """Whether the budget has kept it from a value that was needed."""
+    _sent: _Sent | None = None
+    _failures: int = 0
+    _failed_at: float = -math.inf
+    _unread: bool = True
+    """Whether it has gone unread since it last held what pumpd expects."""
+    _changed: Lasting = field(default_factory=Lasting)
 
     def __init__(
         self,
@@ -49,15 +58,6 @@ class SharedPoint(Stateful):
         self._gate, self._step = TargetGate(site, name, *limits), site.points[name].step
         (self._least, self._most), self._patience = limits, settling_time(site)
         self.budget = Budget(writes_a_day, memory.writes)
-        self.seen: ReadBack | None = None
-        self._last: ReadBack | None = None
-        self.rationed = False
-        """Whether the budget has kept it from a value that was needed."""
-        self._sent: _Sent | None = None
-        self._failures, self._failed_at = 0, -math.inf
-        self._unread = True
-        """Whether it has gone unread since it last held what pumpd expects."""
-        self._changed = Lasting()
 
     @property
     def written(self) -> float | None:

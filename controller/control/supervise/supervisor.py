@@ -1,6 +1,6 @@
 """Decides, for one loop and one cycle, what the other controller's points are given."""
 
-from dataclasses import replace
+from dataclasses import field, replace
 
 from config.site import Site
 from config.units import Kind, Quantity, conversion
@@ -33,11 +33,11 @@ _LETTING_GO = (Mode.BASELINE, Mode.DISABLED, Mode.FALLBACK)
 class Supervisor(Stateful):
     """Resets the setpoint of a loop whose pumps another controller runs."""
 
-    STATE = ("mode", "fault", "running")
-    PARTS = (
-        *("overrides", "target", "setpoint", "min_speed", "heartbeat"),
-        *("_fitness", "_tracking", "_enabler", "_starting"),
-    )
+    _starting: Lasting = field(default_factory=Lasting)
+    mode: Mode = Mode.WAITING
+    running: bool = True
+    fault: str | None = None
+    """Why pumpd is not fit to supervise."""
 
     def __init__(self, site: Site, name: str, alarms: Alarms, memory: Memory) -> None:
         self._site, self._name, self._alarms = site, name, alarms
@@ -72,10 +72,6 @@ class Supervisor(Stateful):
         self.target = PressureTarget(site, name, self.overrides, alarms, memory)
         self._fitness, self._tracking = Fitness(site, name, alarms), Tracking(site, name, alarms)
         self._enabler = Enabler(loop.enable) if loop.enable else None
-        self._starting = Lasting()
-        self.mode, self.running = Mode.WAITING, True
-        self.fault: str | None = None
-        """Why pumpd is not fit to supervise."""
 
     @property
     def points(self) -> list[SharedPoint]:

@@ -1,5 +1,7 @@
 """Watches whether the other controller holds the pressure at its setpoint."""
 
+from dataclasses import field
+
 from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
@@ -16,15 +18,14 @@ _FLAT_OUT = 0.97
 class Tracking(Stateful):
     """Compares the pressure with the setpoint in force, and raises the alarms."""
 
-    STATE = ("stays_high",)
-    PARTS = ("_pressure", "_high")
+    _pressure: Smooth = field(default_factory=lambda: Smooth(_LAG))
+    _high: Lasting = field(default_factory=Lasting)
+    stays_high: bool = False
+    """Whether the pressure has not come down to the setpoint, so a lower one is of no use."""
 
     def __init__(self, site: Site, name: str, alarms: Alarms) -> None:
         self._site, self._name, self._alarms = site, name, alarms
         self._loop = site.loops[name]
-        self._pressure, self._high = Smooth(_LAG), Lasting()
-        self.stays_high = False
-        """Whether the pressure has not come down to the setpoint, so a lower one is of no use."""
 
     def update(self, cycle: Cycle, setpoint: float | None, measured: float | None) -> None:
         """Judge one cycle. Give no `setpoint` while the pumps are off, or it is not pumpd's."""
