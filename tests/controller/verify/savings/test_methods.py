@@ -276,9 +276,16 @@ def test_the_90_percent_interval_holds_the_truth_about_90_percent_of_the_time(rh
 
 @pytest.mark.parametrize("with_flow", [True, False])
 def test_alternating_days_find_2_percent_about_as_often_as_a_paired_t_test(with_flow):
-    found, by_t_test = np.mean([alternating(n, 0.02, 28, with_flow) for n in range(50)], axis=0)
-    false, _ = np.mean([alternating(n, 0.0, 28, with_flow) for n in range(50)], axis=0)
-    assert (found >= by_t_test - 0.1, false <= 0.25) == (True, True), (found, by_t_test, false)
+    found, by_t_test = np.mean([alternating(n, 0.02, 28, with_flow) for n in range(80)], axis=0)
+    assert found >= by_t_test - 0.08
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("with_flow", [True, False])
+def test_alternating_days_with_no_saving_give_about_10_percent_of_false_claims(with_flow):
+    # With 400 trials, the bound is over three standard errors above the nominal 0.10.
+    false, _ = np.mean([alternating(n, 0.0, 28, with_flow) for n in range(400)], axis=0)
+    assert false <= 0.15
 
 
 def test_a_moment_of_starting_in_the_baseline_is_no_guide_to_a_long_stop():
