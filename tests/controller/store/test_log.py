@@ -101,11 +101,15 @@ def test_each_run_keeps_its_site_file(site):
         assert log.runs[0].site.loops == site.loops
 
 
-def test_a_value_takes_at_most_13_bytes_even_if_every_digit_is_noise(site):
+def test_a_value_takes_at_most_12_bytes_even_if_every_digit_is_noise(site, monkeypatch):
+    cycles = 6 * 3600  # In a much shorter run, the empty tables and the site file weigh too much.
+    monkeypatch.setattr(write_queue, "BUFFERED_VALUES", 10**6)  # The rows come all at once.
     channels = Engine(site).step(dict.fromkeys(site.points, Reading(0.0)), 0).row
     noise = random.Random(0).random
-    record(site, *({channel: Reading(noise()) for channel in channels} for _ in range(4000)))
-    assert site.database.stat().st_size / query(site, "SELECT count(*) FROM readings")[0][0] <= 13
+    record(site, *({channel: Reading(noise()) for channel in channels} for _ in range(cycles)))
+    ((values,),) = query(site, "SELECT count(*) FROM readings")
+    assert values == cycles * len(channels)
+    assert site.database.stat().st_size / values <= 12
 
 
 def test_names_and_messages_stay_text_in_a_spreadsheet(site):
