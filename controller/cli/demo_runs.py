@@ -46,13 +46,16 @@ from simulators.simulator import Simulator
 _DAY = 86400
 _CAMPAIGN_DAYS = 4
 _USUAL_PORT = 8080
+_STEPS = 'trim = "-1 kPa"\nrespond = "1 kPa"\nrespond_max = "1 kPa"'
 
 
 def _strategies(text: str) -> dict[str, str]:
     """The site for each day, by the day's label. The first is the baseline."""
     if ".reset]" in text and (setpoint := re.search(r'(?m)^setpoint = (".*?")', text)):
-        # A reset with no range holds the setpoint, and still logs the valves.
-        return {"fixed": re.sub(r'(?m)^min = ".*?"', f"min = {setpoint[1]}", text), "reset": text}
+        # A reset with no range holds the setpoint, and still logs the valves. It must not track:
+        # with no room to try a higher pressure, it would take a resting valve for a wide-open one.
+        fixed = re.sub(r'(?m)^min = ".*?"', f"min = {setpoint[1]}", text)
+        return {"fixed": re.sub(r'(?m)^rule = "track".*', _STEPS, fixed), "reset": text}
     if '"efficiency"' in text:
         return {"by speed": text.replace('"efficiency"', '"speed"'), "by efficiency": text}
     return {"day": text}
