@@ -10,15 +10,19 @@ import pytest
 def test_the_demo_saves_energy_and_leaves_a_site_and_a_log_to_explore(pumpd, tmp_path, long_cycle):
     code, out, err = pumpd("demo", "--out", tmp_path)
     assert code == 0
-    assert "12:00" in err and "p1:" not in err
+    assert "12:00" in err and "p1:" not in err and "chw:" not in err
     fixed, reset = (float(re.search(rf"(?m)^{n} +([\d.]+)", out)[1]) for n in ("fixed", "reset"))
     assert 0.6 * fixed < reset < 0.9 * fixed
-    assert pumpd("check", tmp_path / "site.toml").code == 0
+    code, checked, _ = pumpd("check", tmp_path / "site.toml")
+    assert (code, "keeps the neediest valve" in checked) == (0, True)
 
     result = json.loads(pumpd("compare", tmp_path / "plant.sqlite", "--json").out)
     models = result["models"]
     assert {"cube", "speed_cube", "exponent", "min_speed", "curve"} <= set(models)
-    assert abs(models["curve"]["nmbe_pct"]) < 6 < 15 < models["cube"]["nmbe_pct"]
+    assert abs(models["curve"]["nmbe_pct"]) < 6
+    # The cube law fails at a fixed setpoint. A reset brings the pump closer to it.
+    held = json.loads(pumpd("compare", tmp_path / "plant.sqlite", "--run", "fixed", "--json").out)
+    assert abs(held["models"]["curve"]["nmbe_pct"]) < 6 < 15 < held["models"]["cube"]["nmbe_pct"]
     # The meter's own counter, which the simulator integrates apart from the log.
     rows = csv.DictReader(io.StringIO(pumpd("export", tmp_path / "plant.sqlite").out))
     counters = {row["run"]: float(row["meter1.energy_kwh"]) for row in rows}
