@@ -1,6 +1,7 @@
 """The demo's runs: the real daemon and the simulator in one process, over loopback."""
 
 import asyncio
+import hashlib
 import json
 import math
 import re
@@ -47,6 +48,8 @@ _DAY = 86400
 _CAMPAIGN_DAYS = 4
 _USUAL_PORT = 8080
 _STEPS = 'trim = "-1 kPa"\nrespond = "1 kPa"\nrespond_max = "1 kPa"'
+_RELEASED = {"81202abbc31d82f4"}
+"""Digests of the examples that earlier releases wrote. Those are the demo's own too."""
 
 
 def _strategies(text: str) -> dict[str, str]:
@@ -140,6 +143,10 @@ async def _run(site: Site, clock: Clock, label: str, watcher: Sink, seconds: flo
             await Daemon(served, clock, log, watcher).run(seconds)
 
 
+def _digest(lines: list[bytes]) -> str:
+    return hashlib.sha256(b"\n".join(lines)).hexdigest()[:16]
+
+
 def _prepare(folder: Path, example: str) -> Site:
     """Writes the site file. It replaces an earlier demo's files, and nothing else."""
     examples = Path(str(files("config").joinpath("examples")))
@@ -148,7 +155,8 @@ def _prepare(folder: Path, example: str) -> Site:
     copies = {path: source} | {folder / file.name: file for file in examples.glob(f"{example}-*")}
     remedy = "Move it, or name another folder with --out."
     for copy in copies:
-        if copy.exists() and copy.read_bytes().splitlines() not in originals:
+        lines = copy.read_bytes().splitlines() if copy.exists() else None
+        if lines is not None and lines not in originals and _digest(lines) not in _RELEASED:
             raise InputError(
                 f"{copy}: differs from the demo's own, and would be replaced. {remedy}"
             )
