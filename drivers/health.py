@@ -20,7 +20,6 @@ class DeviceHealth:
     failures: int = 0
     """How many times in a row it has failed."""
     failed_at: float = -math.inf
-    lost_commands: int = 0
     answered: int = 0
     unanswered: int = 0
 

@@ -9,7 +9,7 @@ from drivers.clock import Clock
 from drivers.health import FAILURES_BEFORE_BACK_OFF, DeviceHealth, Troubles
 from drivers.plan import Request
 from drivers.reading import Quality, Reading
-from drivers.write import AnyWrite
+from drivers.write import AnyWrite, Write
 
 LONGEST_BACK_OFF = 5.0
 _LOST_COMMANDS_BEFORE_ALARM = 3
@@ -35,6 +35,9 @@ class Worker(ABC):
         self.latest: dict[Request, tuple[dict[str, Reading], float]] = {}
         """For each request, its points' last readings and when those were taken."""
         self._commands: dict[str, tuple[AnyWrite, ...]] = {}
+        self._supervises = site.supervises
+        self._lost: dict[str, dict[object, int]] = {}
+        """For each device and each target, how many writes in a row have failed."""
         self.commanded = asyncio.Event()
         self.commanded.set()
         self.acknowledged: dict[str, set[AnyWrite]] = {}
@@ -64,14 +67,29 @@ class Worker(ABC):
                 request.due = -math.inf
 
     def _command_taken(self, unit: DeviceHealth, writes: tuple[AnyWrite, ...]) -> None:
-        self.acknowledged[unit.node.name], unit.lost_commands = set(writes), 0
-        self.troubles.pop((unit.node.name, "commands_lost"), None)
+        name = unit.node.name
+        self.acknowledged[name] = set(writes)
+        if lost := self._lost.get(name):
+            for write in writes:
+                lost.pop(self._target(write), None)
+            if max(lost.values(), default=0) < _LOST_COMMANDS_BEFORE_ALARM:
+                self.troubles.pop((name, "commands_lost"), None)
         self._answered(unit)
 
-    def _lose_command(self, unit: DeviceHealth, cause: str, at_once: bool = False) -> None:
-        unit.lost_commands = 0 if unit.dead else unit.lost_commands + 1
-        if at_once or unit.lost_commands >= _LOST_COMMANDS_BEFORE_ALARM:
+    def _lose_command(
+        self, unit: DeviceHealth, write: AnyWrite, cause: str, at_once: bool = False
+    ) -> None:
+        lost, target = self._lost.setdefault(unit.node.name, {}), self._target(write)
+        count = 0 if unit.dead else lost.get(target, 0) + 1
+        lost[target] = _LOST_COMMANDS_BEFORE_ALARM if at_once else count
+        if lost[target] >= _LOST_COMMANDS_BEFORE_ALARM:
             self.troubles[unit.node.name, "commands_lost"] = cause
+
+    def _target(self, write: AnyWrite) -> object:
+        """A drive's writes make one command. A supervisor's points each fail on their own."""
+        if not self._supervises:
+            return None
+        return write.address if isinstance(write, Write) else write.object
 
     def _spoil(self, request: Request, quality: Quality) -> None:
         readings = dict.fromkeys((name for name, _ in request.points), Reading(None, quality))

@@ -123,11 +123,12 @@ class BacnetWorker(Worker):
             try:
                 refusals = [await _refusal(client, unit, write) for write in writes]
             except SilenceError:
-                self._lose_command(unit, "answers reads, but not its writes")
+                self._lose_command(unit, writes[0], "answers reads, but not its writes")
             else:
-                if cause := next(filter(None, refusals), None):
-                    self._lose_command(unit, cause, at_once=True)
-                else:
+                for write, cause in zip(writes, refusals, strict=True):
+                    if cause:
+                        self._lose_command(unit, write, cause, at_once=True)
+                if not any(refusals):
                     self._command_taken(unit, writes)
         self._end_writing(name)
 

@@ -194,12 +194,12 @@ class ModbusWorker(Worker):
             except NoReplyError as error:
                 if not isinstance(error, UndecidedError):
                     self._failed(unit, error)
-                self._lose_command(unit, "answers reads, but not its commands")
+                self._lose_command(unit, write, "answers reads, but not its commands")
                 return
             except RefusedError as error:
                 self._answered(unit)
                 refusal = f"refuses the write to {write.address} ({error})"
-                self._lose_command(unit, refusal, at_once=error.code <= 3)
+                self._lose_command(unit, write, refusal, at_once=error.code <= 3)
                 return
         self._command_taken(unit, writes)
 
