@@ -126,6 +126,7 @@ class DriveMap(Table):
     power: str | None = None
     fault: str | None = None
     hex_faults: Flag = False
+    undervoltage_faults: tuple[Word, ...] = ()
     silence: Silence = Field(default_factory=Silence)
 
     @cached_property

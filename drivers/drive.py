@@ -46,6 +46,8 @@ class Feedback(NamedTuple):
     """Whether the drive says that its STOP key has stopped it."""
     by_silence: bool = False
     """Whether its trip is the one for a silent bus."""
+    by_undervoltage: bool = False
+    """Whether its trip is one for a lack of supply."""
 
     @property
     def turns(self) -> bool:
@@ -121,9 +123,13 @@ class Drive(Stateful):
         if holds["tripped"]:
             code = snapshot[f"{self.device}.{registers.fault}"].value if registers.fault else None
             shown = f"0x{int(code or 0):04X}" if registers.hex_faults else str(int(code or 0))
-            by_silence = bool(code) and code == registers.silence.fault
             return Feedback(
-                State.TRIPPED, speed, True, shown if code else "", in_hand, by_silence=by_silence
+                State.TRIPPED,
+                speed,
+                detail=shown if code else "",
+                in_hand=in_hand,
+                by_silence=bool(code) and code == registers.silence.fault,
+                by_undervoltage=code in registers.undervoltage_faults,
             )
         if None in words or speed.value is None or self._span is None:
             needed = [name for name, _ in self._conditions.values()]
