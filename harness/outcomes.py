@@ -68,6 +68,10 @@ class Judge:
         self._lasted[name] = self._lasted[name] + _EVERY if holds else 0
         return self._lasted[name]
 
+    def restarted(self):
+        """Alarms are not kept, so a new run has their delays again."""
+        self._lasted["starved"] = 0
+
     def look(self):
         bench, now = self.bench, self.bench.clock.elapsed
         row, head = bench.rows[-1], bench.circuit.coil_head
@@ -80,7 +84,7 @@ class Judge:
         alarms = [each for each in bench.engine.alarms.standing if each.active]
         worst = min((each.priority for each in alarms if not each.suppressed), default=5)
         self._judge_shortage(row, head)
-        if self._lasts("starved", head < 0.45 * SETPOINT) > URGENT_AFTER + _LAG and worst > 1:
+        if self._lasts("starved", head < 0.45 * SETPOINT and worst > 1) > URGENT_AFTER + _LAG:
             self._miss("starved", f"the loop is at {head / FT:.1f} ft with no urgent alarm")
         read = row["chw.pressure"] and row["chw.pressure"] / bench.site.weight
         chased = row["chw.mode"] == "pid" and read and abs(read - head) > 0.3 * SETPOINT
@@ -104,7 +108,8 @@ class Judge:
             self._miss(
                 "short", f"the loop is at {head / FT:.1f} ft, and sound pumps could carry it"
             )
-        if lasted == 4 * _EVERY:
+        flat_out = dict.fromkeys(self._running, 1.0)
+        if lasted == 4 * _EVERY and reach(self.bench, flat_out) < 0.9 * SETPOINT:
             self._spells.append(self.bench.clock.elapsed)
 
     def _could_carry(self, row):
@@ -179,6 +184,7 @@ def trial(draw, watch=lambda bench: None):
                 bench.strike(**keys)
         if draw.restart_at and now <= draw.restart_at < now + _EVERY:
             bench.restart()
+            judge.restarted()
         bench.run(_EVERY)
         judge.look()
         watch(bench)

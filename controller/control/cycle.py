@@ -49,8 +49,12 @@ class Lasting:
     _time: float | None = None
 
     def __call__(self, holds: bool, dt: float, delay: float) -> bool:
+        return self.count(holds, dt) >= delay - 1e-6 and holds
+
+    def count(self, holds: bool, dt: float) -> float:
+        """Take one cycle, and return the seconds so far."""
         self._time = (0.0 if self._time is None else self._time + dt) if holds else None
-        return self._time is not None and self._time >= delay - 1e-6
+        return self._time or 0.0
 
 
 @dataclass

@@ -33,6 +33,13 @@ class Duty:
 
         return solve(lack, 0.0, 0.0, 3 * self._design_flow)
 
+    def is_beyond_curve(self, speeds: Mapping[str, float], flow: float | None) -> bool:
+        """Whether parallel pumps at these speeds give more than the last rows of their curves."""
+        if flow is None or self._loop.arrangement == "series":
+            return False
+        most = sum(self._tables[name].end_flow * speed for name, speed in speeds.items())
+        return flow > most and all(self._site.pumps[name].curve for name in speeds)
+
     def powers(
         self,
         speeds: Mapping[str, float],

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
-from controller.control.alarms.conditions import URGENT
+from controller.control.alarms.bus_alarms import BusAlarms
+from controller.control.assess.cross_check import CrossCheck
 from controller.control.bugs import Bug, Bugs
 from controller.control.cycle import Cycle
 from controller.control.decision import Decision, Mode
@@ -16,7 +17,6 @@ from controller.control.gate import Passed
 from controller.control.loop_cycle import LoopCycle, Outputs
 from controller.control.loop_guard import LoopGuard
 from controller.control.pump_cycle import PumpCycle
-from controller.control.sensing.cross_check import CrossCheck
 from controller.control.sensing.plausibility import Plausibility
 from controller.model.channels import ELAPSED, Channel, Row
 from controller.model.events import Event, Order
@@ -29,6 +29,10 @@ from drivers.stateful import Stateful
 from drivers.write import AnyWrite, Write
 
 Commands = Mapping[str, tuple[AnyWrite, ...]]
+RULES = 1
+"""Raise this with any change that makes the same readings give other commands."""
+_TOGETHER = 1.5
+"""Cycles within which drives drop out together. A dip may fall between the reads of one poll."""
 _NO_FEEDBACK = Feedback(
     State.UNKNOWN, Reading(None, Quality.WITHHELD), detail="pumpd cannot work out its state"
 )
@@ -41,6 +45,8 @@ class Outcome(NamedTuple):
     row: Row
     events: list[Event]
     bugs: list[Bug]
+    save_first: bool = False
+    """Whether the memory must be saved before the commands go, for pumpd to know them again."""
 
 
 class Engine(Stateful):
@@ -51,6 +57,7 @@ class Engine(Stateful):
     ) -> None:
         self.site = site
         self.memory = memory = memory or Memory()
+        memory.rules = RULES
         self.alarms = alarms = alarms or Alarms()
         self.bugs = Bugs(alarms)
         self.pumps = {name: PumpCycle(site, name, alarms, memory) for name in site.pumps}
@@ -63,8 +70,12 @@ class Engine(Stateful):
                 loop.steering.overrides.renew_remote(memory.clock)
         self._plausibility = Plausibility(site, alarms, memory)
         self._cross_checks = {
-            name: CrossCheck(site, name, loop.tables, alarms) for name, loop in self.loops.items()
+            name: CrossCheck(site, loop.design, alarms, memory.loops[name])
+            for name, loop in self.loops.items()
         }
+        self._bus_alarms = BusAlarms(site, alarms)
+        supervisors = (loop.supervisor for loop in self.loops.values() if loop.supervisor)
+        self._shared = {point.name for each in supervisors for point in each.points}
         self._points = [Channel(name, point.kind) for name, point in site.points.items()]
         self._points += [Channel(name, Kind.NUMBER) for name in arrays_of(site)]
         self._point_names = [each.name for each in self._points]
@@ -105,23 +116,26 @@ class Engine(Stateful):
         self, snapshot: Snapshot, dt: float, troubles: Troubles | None = None, time: float = 0.0
     ) -> Outcome:
         """Decide one cycle, `dt` after the last. `troubles` are those of the buses and the host."""
-        self._report(troubles or {})
         cycle = self._sense(snapshot, dt, time)
+        self._bus_alarms.report(troubles or {}, snapshot, cycle.now)
         row: Row = {}
         outputs = Outputs()
         for guard in self.guards.values():
             guard.step(cycle, row, outputs)
+        found = [guard.loop.condition for guard in self.guards.values()]
+        conditions = {name: loop for loop in found if loop for name in loop.pumps}
         for name, pump in self.pumps.items():
             feedback, passed = cycle.feedback.get(name), outputs.pumps.get(name)
             pump.log(row, cycle.snapshot, feedback, passed)
             if feedback:
                 with self.bugs.contained(name):
-                    pump.watch(feedback, passed, cycle.now, cycle.dt)
+                    pump.watch(feedback, passed, conditions.get(name), cycle.now, cycle.dt)
         row[ELAPSED] = Reading(dt)
         readings = map(cycle.snapshot.__getitem__, self._point_names)
         row.update(zip(self._points, readings, strict=True))
         events = self.alarms.settle(cycle.now, cycle.dt)
-        return Outcome(self.commands(outputs), row, events, self.bugs.take())
+        save_first = not self._shared.isdisjoint(outputs.points)
+        return Outcome(self.commands(outputs), row, events, self.bugs.take(), save_first)
 
     def leave(self, snapshot: Snapshot) -> dict[str, Passed]:
         """Return what `on_exit` asks of each pump. A drive that was never seen gets no writes."""
@@ -201,9 +215,9 @@ class Engine(Stateful):
         if order.subject not in self.pumps:
             return f'there is no pump "{order.subject}"'
         self.pumps[order.subject].obey(order)
-        for loop in self.loops.values():
-            if loop.controller and order.action == "reset":
-                loop.controller.sequencer.clear_failure(order.subject)
+        for name, loop in self.site.loops.items():
+            if order.action == "reset" and order.subject in loop.pumps:
+                self.memory.loops[name].false_readings.clear()
         return None
 
     def _sense(self, snapshot: Snapshot, elapsed: float, time: float) -> Cycle:
@@ -217,6 +231,7 @@ class Engine(Stateful):
             pump = self.pumps[name]
             with self.bugs.contained(name):
                 pump.limits.update(state, pump.applied is not None, now, dt)
+        self._excuse_dip(now)
         speeds = {name: state.speed.value or 0.0 for name, state in feedback.items() if state.turns}
         try:
             snapshot = self._plausibility(snapshot, speeds, dt)
@@ -229,20 +244,13 @@ class Engine(Stateful):
                 cycle = cross_check(cycle)
         return cycle
 
-    def _report(self, troubles: Troubles) -> None:
-        vital = self.site.vital_devices if self.site.controls else set()
-        for (subject, code), cause in troubles.items():
-            if code == "no_reply":
-                port = self.site.devices[subject].device.bus, "port_closed"
-                priority = URGENT if subject in vital else None
-                self.alarms.report(subject, code, cause, priority=priority, because=[port])
-            elif code == "commands_lost" and self.site.supervises:
-                self.alarms.report(subject, "write_failed", cause)
-            else:
-                self.alarms.report(subject, code, cause)
-        for bus in self.site.buses if troubles else ():
-            names = {node.name for node in self.site.devices_on(bus)}
-            if len(names) > 1 and all((name, "no_reply") in troubles for name in names):
-                cause, port = f"none of its {len(names)} devices answers", (bus, "port_closed")
-                priority = URGENT if names & vital else None
-                self.alarms.report(bus, "bus_silent", cause, priority=priority, because=[port])
+    def _excuse_dip(self, now: float) -> None:
+        """Take drives that drop out together to have lost their supply, so that they restart."""
+        since = now - _TOGETHER * self.site.settings.cycle
+        dropped = {n: p.limits for n, p in self.pumps.items() if p.limits.keypad.dropped_at > since}
+        struck = [
+            n for n, limits in dropped.items() if len(dropped) > 1 and limits.excuse_dip(since)
+        ]
+        if struck and self.site.controls:
+            cause = f"the drives of {', '.join(dropped)} dropped out together"
+            self.alarms.report("pumpd", "supply_dip", cause)

@@ -7,15 +7,17 @@ from config.fields import Action
 from config.site import Site
 from config.units import Kind, Quantity
 from controller.control.alarms.alarm_list import Alarms
+from controller.control.assess.condition import Demand, Finding, LoopCondition
+from controller.control.assess.evidence import Design
 from controller.control.cycle import Cycle
 from controller.control.decision import Decision, Mode, PumpStates
 from controller.control.duty import Duty
 from controller.control.loop_alarms import LoopAlarms
 from controller.control.loop_floor import LoopFloor
+from controller.control.pumps.blend import Pace
 from controller.control.pumps.common_speed import CommonSpeed
-from controller.control.pumps.delivery import Service
 from controller.control.pumps.sequencer import Sequencer
-from controller.control.pumps.staging import FLAT_OUT, StagingInputs
+from controller.control.pumps.staging import StagingInputs
 from controller.control.pumps.start_limits import StartLimits
 from controller.control.regulator import Regulator
 from controller.control.sensing.operating_point import OperatingPoint
@@ -23,7 +25,7 @@ from controller.control.setpoint.enable import Enabler, Sleeper
 from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.sensor_loss import SensorWatch
 from controller.control.setpoint.target import Aim, PressureTarget, Target
-from controller.hydraulics.table import PumpTable
+from controller.control.thresholds import FLAT_OUT
 from controller.model.events import Order
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
@@ -35,6 +37,16 @@ class _SpeedSource(NamedTuple):
 
     mode: Mode
     action: Action | None = None
+
+
+class Plan(NamedTuple):
+    """What a loop is to do in one cycle, before it is known how well its pumps are doing."""
+
+    pumps: PumpStates
+    source: _SpeedSource
+    halt: Mode | None
+    """Why no pump is to run."""
+    demand: Demand
 
 
 class LoopController(Stateful):
@@ -50,7 +62,7 @@ class LoopController(Stateful):
         name: str,
         alarms: Alarms,
         limits: Mapping[str, StartLimits],
-        tables: Mapping[str, PumpTable],
+        design: Design,
         memory: Memory,
     ) -> None:
         self._limits = limits
@@ -58,25 +70,20 @@ class LoopController(Stateful):
         self._floor, self._common = LoopFloor(site, loop), CommonSpeed(site, loop)
         self.ratios = self._common.ratios
         kept = memory.loops.setdefault(name, LoopMemory())
-        self._regulator, self._duty = Regulator(site, loop, kept), Duty(site, loop, tables)
+        self._regulator, self._duty = Regulator(site, loop, kept), Duty(site, loop, design.tables)
         self.overrides = overrides = Overrides(site, name, alarms, kept)
         self.target = (
             PressureTarget(site, name, overrides, alarms, memory)
             if loop.setpoints
             else Target(site, name, overrides)
         )
-        self.sequencer = Sequencer(site, name, alarms, limits, tables, kept)
+        self.sequencer = Sequencer(site, name, alarms, limits, design, kept)
         self._watch = SensorWatch(site, name, alarms, kept)
         self._enabler = Enabler(loop.enable) if loop.enable else None
         self._sleeper = Sleeper(loop.sleep) if loop.sleep else None
-        self._loop_alarms = LoopAlarms(site, name, alarms, limits)
+        self._loop_alarms = LoopAlarms(site, name, alarms)
         self.on_exit = loop.on_exit
         self.decision = Decision(Mode.WAITING, self._floor.at_design, {})
-
-    @property
-    def easing(self) -> list[str]:
-        """The pumps that are held back as they are eased in or out, and so may deliver nothing."""
-        return [name for name, share in self._common.blend.shares.items() if share < 1]
 
     @property
     def mode(self) -> Mode:
@@ -89,28 +96,41 @@ class LoopController(Stateful):
     def obey(self, order: Order, now: float) -> str | None:
         """Swap the lead, or set or end an override. Return why not, if that cannot be done."""
         if order.action == "swap_lead":
-            return self.sequencer.swap_lead(order.by)
+            return self.sequencer.swap_lead(order.by, now)
         return self.overrides.obey(order, now)
 
-    def decide(
-        self, cycle: Cycle, operating: OperatingPoint, ceiling: float, paused: bool
-    ) -> Decision:
-        """Choose which pumps run in this cycle, and how fast.
-
-        `ceiling` and `paused` are a protection's.
-        """
+    def plan(self, cycle: Cycle, operating: OperatingPoint, paused: bool) -> Plan:
+        """Find the setpoint, what sets the speed, and whether to run. A protection may pause it."""
         pumps = self._pump_states(cycle)
         aim = self._aim(cycle, operating, pumps)
         source = self._speed_source(cycle, pumps, aim)
         halt = Mode.PAUSED if paused else self._halt(cycle, operating, pumps, aim, source)
-        inputs = self._staging_inputs(cycle, operating, pumps, aim, source)
-        pumps = self._sequence(cycle, pumps, aim, inputs, halt, source)
-        halt = None if self.sequencer.exercising else halt
+        common, ignored = self._common, self._regulator.ignored
+        least = max([self.decision.floor, *common.limits(0)])
+        demand = Demand(
+            aim=aim,
+            wanted=halt is None,
+            # A temperature answers too slowly to judge a pump by.
+            holding=bool(aim and not aim.thermal and source.action is None),
+            imposed=source.action is not None,
+            stage=len(self.sequencer.stage),
+            easing=[name for name, share in common.blend.shares.items() if share < 1],
+            ignored=ignored,
+            flat_out=ignored > 0 or pumps.applied >= FLAT_OUT * max(common.limits(1), default=0.0),
+            at_floor=pumps.applied * FLAT_OUT <= least,
+        )
+        return Plan(pumps, source, halt, demand)
+
+    def decide(self, cycle: Cycle, plan: Plan, loop: LoopCondition, ceiling: float) -> Decision:
+        """Choose which pumps run in this cycle, and how fast. `ceiling` is a protection's."""
+        aim, source = plan.demand.aim, plan.source
+        pumps = self._sequence(cycle, plan, loop)
+        halt = None if self.sequencer.exercising else plan.halt
         floor = self._floor.update(cycle, pumps, aim, self.sequencer)
-        mode, common = self._common_speed(cycle, pumps, aim, halt or source.mode)
+        mode, common = self._common_speed(cycle, pumps, loop, halt or source.mode)
         speeds = self._common.spread(common, source.action, floor, ceiling) | self._fixed_speeds()
         self.decision = Decision(mode, floor, speeds, aim, pumps)
-        self._loop_alarms.report(cycle, self.decision, self.sequencer, self._regulator.ignored)
+        self._loop_alarms.report(cycle, self.decision, loop, self.sequencer.pumps)
         return self.decision
 
     def leave(self, cycle: Cycle) -> Decision:
@@ -226,40 +246,40 @@ class LoopController(Stateful):
             bypassing=operating.bypassing,
             method=self.overrides.strategy.staging,
             metered=bool(staging.flow or self._loop.flow),
+            beyond_curve=self._duty.is_beyond_curve(operating.speeds, operating.flow),
         )
 
     def _share_of_top(self, pumps: PumpStates, top: float) -> float:
         """Return the speed as a share of `top`. Drives that ignore a call for more are at 1."""
         return 1.0 if self._regulator.ignored > 0 else pumps.applied / top
 
-    def _sequence(
-        self,
-        cycle: Cycle,
-        pumps: PumpStates,
-        aim: Aim | None,
-        inputs: StagingInputs | None,
-        halt: Mode | None,
-        source: _SpeedSource,
-    ) -> PumpStates:
+    def _sequence(self, cycle: Cycle, plan: Plan, loop: LoopCondition) -> PumpStates:
         """Choose the pumps that serve, and ease those on drives in and out.
 
-        Return `pumps` again, as the common speed may now be that of other pumps.
+        Return how the pumps stand, as the common speed may now be that of other pumps.
         """
         sequencer, blend, all_drives = self.sequencer, self._common.blend, self._common.drives
-        before, was_busy, run = sequencer.wanted, blend.busy, halt is None
+        (pumps, source, halt, demand), before, was_busy = plan, sequencer.wanted, blend.busy
+        aim, run = demand.aim, demand.wanted
         may_exercise = source.mode in (Mode.PID, Mode.FIXED) and (
             run or (halt is Mode.DISABLED and self._exercised_when_disabled)
         )
-        sequencer.update(cycle, run, inputs, self._service(pumps, aim, source), may_exercise)
+        load = self._staging_inputs(cycle, loop.operating, pumps, aim, source)
+        sequencer.update(cycle, loop, load, may_exercise)
         able = [n for n in pumps.running if n in all_drives and not self._limits[n].barred]
-        able = [n for n in able if n in sequencer.wanted or not self._limits[n].memory.undelivered]
+        # A dry pump has nothing to hand over, and every second may harm it.
+        able = [
+            n for n in able if n in sequencer.wanted or loop.pumps[n].finding is not Finding.DRY
+        ]
         # A pump keeps its share for its minimum run, or it would idle against its check valve.
         staying = [n for n in able if run and n in blend.shares and self._limits[n].must_run]
         drives = [name for name in all_drives if name in sequencer.commanded or name in staying]
         found = [n for n in pumps.running if n not in cycle.applied and n not in blend.shares]
-        blend.update(
-            drives, able, [*found, *sequencer.failed], aim.shortfall if aim else 0.0, cycle.dt
-        )
+        pace = Pace(aim.shortfall if aim and not demand.imposed else 0.0)
+        if sequencer.trial.under_way:
+            lagging = [name for name, pump in loop.pumps.items() if pump.ramping]
+            pace = Pace(sequencer.trial.upset(loop), True, lagging)
+        blend.update(drives, able, [*found, *sequencer.failed], pace, cycle.dt)
         self._changing_stage = blend.busy or bool(before and sequencer.wanted != before)
         if not was_busy or not (serving := [n for n in pumps.running if n in blend.shares]):
             return pumps
@@ -270,21 +290,14 @@ class LoopController(Stateful):
     def _exercised_when_disabled(self) -> bool:
         return bool(self._loop.exercise and self._loop.exercise.when_disabled)
 
-    def _service(self, pumps: PumpStates, aim: Aim | None, source: _SpeedSource) -> Service:
-        """Say how well the loop is served. A temperature answers too slowly to prove a pump."""
-        steering = aim and not aim.thermal and source.mode is Mode.PID
-        top = max(self._common.limits(1), default=1.0)
-        flat_out = pumps.applied > FLAT_OUT * top
-        return Service(
-            aim.shortfall if aim and steering else None, self._common.blend.shares, flat_out
-        )
-
     def _common_speed(
-        self, cycle: Cycle, pumps: PumpStates, aim: Aim | None, mode: Mode
+        self, cycle: Cycle, pumps: PumpStates, loop: LoopCondition, mode: Mode
     ) -> tuple[Mode, float]:
         """Return the common speed, and the mode. The PID waits until one of its drives runs."""
         serving = any(name in self._common.blend.shares for name in pumps.running)
-        if mode is Mode.PID and aim and serving:
+        if mode is Mode.PID and (aim := loop.demand.aim) and serving:
+            if loop.speed_step is not None:
+                return mode, self._regulator.move(pumps, aim, loop.speed_step)
             boost = self._sleeper.boost if self._sleeper else 0.0
             return mode, self._regulator.step(cycle, pumps, aim, boost, self.decision)
         self._regulator.release()

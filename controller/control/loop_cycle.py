@@ -5,19 +5,22 @@ from dataclasses import dataclass, field
 
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms
+from controller.control.assess.assessor import Assessor
+from controller.control.assess.condition import Demand, LoopCondition
+from controller.control.assess.evidence import Design
 from controller.control.cycle import Cycle
 from controller.control.decision import Mode
 from controller.control.gate import Limit, Passed, valve_write
 from controller.control.loop import LoopController
 from controller.control.loop_row import LoopRow
-from controller.control.protect.actions import WANT_OF_FLOW, Protector
+from controller.control.protect.actions import Protector
 from controller.control.protect.bypass import Bypass
 from controller.control.protect.diagnosis import Diagnostics
 from controller.control.pump_cycle import PumpCycle
 from controller.control.sensing.operating_point import OperatingPoint, OperatingPointEstimator
 from controller.control.supervise.supervisor import Supervisor
 from controller.model.channels import Row
-from controller.model.memory import Memory
+from controller.model.memory import LoopMemory, Memory
 from drivers.stateful import Stateful
 from drivers.write import AnyWrite
 
@@ -34,7 +37,8 @@ class Outputs:
 class LoopCycle(Stateful):
     """Takes one loop through a cycle. It has a `controller`, a `supervisor`, or neither."""
 
-    operating: OperatingPoint | None = None
+    condition: LoopCondition | None = None
+    """How it stood in the last cycle, unless its control has failed."""
 
     def __init__(
         self, site: Site, name: str, pumps: Mapping[str, PumpCycle], alarms: Alarms, memory: Memory
@@ -44,12 +48,14 @@ class LoopCycle(Stateful):
         self.limits = limits = {name: pump.limits for name, pump in self._pumps.items()}
         self._estimator = OperatingPointEstimator(site, self._loop)
         self.tables = self._estimator.tables
+        self.design = Design(site, self._loop, self.tables)
+        self._assess = Assessor(site, self.design, memory.loops.setdefault(name, LoopMemory()))
         self._diagnose = Diagnostics(site, name, self.tables)
         self.protector = Protector(site, name, alarms, limits)
         self.controller: LoopController | None = None
         self._bypass: Bypass | None = None
         if site.controls:
-            self.controller = LoopController(site, name, alarms, limits, self.tables, memory)
+            self.controller = LoopController(site, name, alarms, limits, self.design, memory)
             self._bypass = Bypass(site, self._loop) if self._loop.protection.bypass else None
         self.supervisor = (
             Supervisor(site, name, alarms, memory) if name in site.supervised else None
@@ -61,31 +67,37 @@ class LoopCycle(Stateful):
         """The part that has the loop's overrides and its target, if pumpd sets those."""
         return self.controller or self.supervisor
 
+    @property
+    def operating(self) -> OperatingPoint | None:
+        return self.condition.operating if self.condition else None
+
     def step(self, cycle: Cycle, row: Row, outputs: Outputs) -> None:
-        """Sense, control and protect. Add the results to `row` and `outputs`."""
-        self.operating = operating = self._estimator(cycle)
-        pressed, speed = None, 0.0
+        """Assess, control and protect. Add the results to `row` and `outputs`."""
+        operating, pressed, speed = self._estimator(cycle), None, 0.0
         if self.controller:
-            pressed = self._control(self.controller, cycle, operating, outputs)
+            self.condition, pressed = self._control(self.controller, cycle, operating, outputs)
             speed = self.controller.decision.pumps.applied
-        elif self.supervisor:
+        else:
+            self.condition = self._assess(cycle, operating, Demand())
+        if self.supervisor:
             outputs.points |= self.supervisor.decide(cycle, operating)
-        self._protect(cycle, operating, outputs, speed, pressed)
+        self._protect(cycle, self.condition, outputs, speed, pressed)
         self.row.fill(row, cycle, operating)
 
     def protect_only(self, cycle: Cycle, outputs: Outputs, speed: float) -> None:
-        """Sense and protect, for a loop whose control has failed and that runs at `speed`."""
+        """Assess and protect, for a loop whose control has failed and that runs at `speed`."""
         if self.steering:
             self.steering.overrides.expire(cycle.now)
-        self._protect(cycle, self._estimator(cycle), outputs, speed, None)
+        condition = self._assess(cycle, self._estimator(cycle), Demand())
+        self._protect(cycle, condition, outputs, speed, None)
 
     def _control(
         self, controller: LoopController, cycle: Cycle, operating: OperatingPoint, outputs: Outputs
-    ) -> str | None:
-        """Decide, and pass the gates. Return the cause if the least speed holds the pressure up."""
-        decision = controller.decide(
-            cycle, operating, self.protector.ceiling, self.protector.paused
-        )
+    ) -> tuple[LoopCondition, str | None]:
+        """Decide, and pass the gates. Also return the cause if the floor holds the pressure up."""
+        plan = controller.plan(cycle, operating, self.protector.paused)
+        condition = self._assess(cycle, operating, plan.demand)
+        decision = controller.decide(cycle, plan, condition, self.protector.ceiling)
         for name, pump in self._pumps.items():
             if pump.gate:
                 pump.gate.slowing = self.protector.slowing
@@ -95,25 +107,20 @@ class LoopCycle(Stateful):
                 decision.speeds.get(name), least, cycle.feedback[name], cycle.dt, urgent
             )
         low = (outputs.pumps[name].limit in (Limit.FLOOR, Limit.MIN_SPEED) for name in self._pumps)
-        if decision.overshoots and any(low):
-            return f"the pressure is {-decision.shortfall:.0%} high at the least speed"
-        return None
+        if decision.overshoots and (any(low) or condition.speed_step):
+            return condition, f"the pressure is {-decision.shortfall:.0%} high at the least speed"
+        return condition, None
 
     def _protect(
         self,
         cycle: Cycle,
-        operating: OperatingPoint,
+        condition: LoopCondition,
         outputs: Outputs,
         speed: float,
         pressed: str | None,
     ) -> None:
-        if self._bypass and (position := self._bypass.update(cycle, operating)) is not None:
+        position = self._bypass.update(cycle, condition.operating) if self._bypass else None
+        if position is not None:
             valve = str(self._loop.protection.bypass)
             outputs.points[valve] = valve_write(self._site, valve, position)
-        easing = self.controller.easing if self.controller else ()
-        symptoms = [
-            symptom
-            for symptom in self._diagnose(cycle, operating, pressed)
-            if not (symptom.subject in easing and symptom.code in WANT_OF_FLOW)
-        ]
-        self.protector.update(symptoms, speed, cycle)
+        self.protector.update(self._diagnose(cycle, condition, pressed), speed, cycle)

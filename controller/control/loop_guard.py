@@ -77,7 +77,7 @@ class LoopGuard(Stateful):
 
     def _keep_safe(self, cycle: Cycle, row: Row, outputs: Outputs) -> None:
         loop, ratios = self.loop, self._safe.ratios
-        loop.operating = None
+        loop.condition = None
         floor = loop.controller.decision.floor if loop.controller else 0.0
         untold = [name for name, pump in self._pumps.items() if pump.gate and not pump.gate.seen]
         speeds = self._safe.speeds(cycle, untold, loop.protector.ceiling) if loop.controller else {}

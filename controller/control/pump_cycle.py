@@ -3,9 +3,12 @@
 from config.site import Site
 from config.units import Kind, Quantity
 from controller.control.alarms.alarm_list import Alarms
-from controller.control.alarms.drive_alarms import supervise
+from controller.control.alarms.drive_alarms import DriveFacts, report_drive
+from controller.control.assess.condition import LoopCondition
 from controller.control.gate import DriveGate, Gate, Limit, Passed, StarterGate
+from controller.control.pumps.fault_reset import RESET_TIME
 from controller.control.pumps.start_limits import StartLimits
+from controller.control.thresholds import FAR_SHORT
 from controller.model.channels import Row, channel
 from controller.model.events import Event, Order
 from controller.model.memory import Memory, PumpMemory
@@ -72,20 +75,28 @@ class PumpCycle(Stateful):
             )
         return self.gate.admit(demand, floor, feedback, dt, urgent=urgent, reset=reset)
 
-    def watch(self, feedback: Feedback, passed: Passed | None, now: float, dt: float) -> None:
+    def watch(
+        self,
+        feedback: Feedback,
+        passed: Passed | None,
+        loop: LoopCondition | None,
+        now: float,
+        dt: float,
+    ) -> None:
+        """Report the alarms of its drive. `loop` is how its loop stands, if that is known."""
         if not self.device:
             return
-        name, report = self._name, self._alarms.report
-        supervise(
-            self._alarms,
-            name,
-            self.device,
-            feedback,
-            _command(passed),
-            dt,
-            self.limits.tripped_idle,
-            self.limits.stop_ramp.under_way,
+        name, report, limits = self._name, self._alarms.report, self.limits
+        being_reset = passed and (limits.fault_reset.blameless or feedback.by_undervoltage)
+        facts = DriveFacts(
+            command=_command(passed),
+            trip_delay=RESET_TIME + 3 * dt if being_reset else None,
+            ramping_down=limits.stop_ramp.under_way,
+            unproven=bool(passed) and limits.memory.unproven,
+            off_command=loop.pumps[name].off_command if loop else None,
+            starves_loop=bool(loop and (loop.shortfall or 0.0) > FAR_SHORT),
         )
+        report_drive(self._alarms, name, self.device, feedback, facts, dt)
         if passed is None:
             return
         if self.drive and self.drive.scale_assumed:
@@ -94,11 +105,13 @@ class PumpCycle(Stateful):
             report(name, "locked_out", f"locked out by {self.limits.locked_by}")
         if cause := self.limits.keypad.cause(now):
             report(name, "stopped_at_drive", cause)
+        if cause := self.limits.fault_reset.failure(dt):
+            report(name, "order_failed", f"its trip is not reset as was asked: {cause}")
         if passed.limit is Limit.STARTS:
             report(
                 name, "start_limit", f"has started {self._pump.starts_per_hour} times in an hour"
             )
-        if self.limits.out_of_resets:
+        if self.limits.fault_reset.out_of_attempts:
             report(name, "reset_limit", "the drive has tripped too often to be reset again")
 
     def log(

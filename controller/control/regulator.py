@@ -11,6 +11,7 @@ from controller.control.decision import Decision, PumpStates
 from controller.control.following import Following
 from controller.control.pid import Pid, gains_for
 from controller.control.setpoint.target import Aim
+from controller.control.thresholds import SERVED
 from controller.hydraulics.floor import TYPICAL_SHUTOFF_RISE, Floor
 from controller.model.memory import LoopMemory
 from drivers.stateful import Stateful
@@ -19,7 +20,6 @@ RAMPING_GAP = 0.03
 """A drive that is further than this from its command has yet to reach it."""
 _RAMPING_RATE = 0.002
 _RECENT = 60.0
-_SHORT = 0.05
 
 
 class Regulator(Stateful):
@@ -57,7 +57,7 @@ class Regulator(Stateful):
         way = math.copysign(1.0, setpoint - aim.measured)
         moving = (pumps.actual - last.pumps.actual) * way > _RAMPING_RATE * cycle.dt
         catching_up = moving and (pumps.applied - pumps.actual) * way > RAMPING_GAP
-        if abs(aim.shortfall) < _SHORT:
+        if abs(aim.shortfall) < SERVED:
             self._last_good = cycle.now, pumps.applied
             self._memory.speed = round(pumps.applied, 3)
         demand = self._pid.step(
@@ -67,6 +67,13 @@ class Regulator(Stateful):
         return self._following.limit(
             demand, pumps.applied, pumps.actual, needed, last.floor, cycle.dt
         )
+
+    def move(self, pumps: PumpStates, aim: Aim, step: float) -> float:
+        """Return the common speed after a `step` that is not the PID's."""
+        self._pid.release()
+        if abs(aim.shortfall) < SERVED:  # If the sensor is false, this is nearer the truth.
+            self._memory.speed = round(pumps.applied, 3)
+        return pumps.applied + step
 
     def release(self) -> None:
         """Let something else set the speed. The next step takes over from it, with no bump."""

@@ -3,7 +3,7 @@
 Its keys are an interface. A key with a unit ends in it, and a bad reading is `None`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
 from typing import Any
@@ -12,6 +12,7 @@ from config.display import Display, iso_time
 from config.loops import Loop
 from config.site import Site
 from config.units import Kind
+from controller.control.alarms.conditions import WARNING
 from controller.control.duty import Duty
 from controller.control.engine import Engine
 from controller.control.loop_cycle import LoopCycle
@@ -101,6 +102,11 @@ def with_age(status: Status, age: float, lag: float = 0.0) -> Status:
     return status | {"age_s": round(age, 3), "stale": stale}
 
 
+def counted(alarms: Iterable[Status], least: int = WARNING) -> list[Status]:
+    """Return the alarms that every output counts as active: those that no other explains."""
+    return [a for a in alarms if a["active"] and not a["suppressed"] and a["priority"] <= least]
+
+
 def _describe(
     site: Site, name: str, state: LoopCycle, parts: dict[str, Status], now: float
 ) -> None:
@@ -119,7 +125,7 @@ def _describe(
         own[key] = None if None in values else round(sum(values), 6)
     meters = [site.power_point(site.pumps[pump]) for pump in pumps]
     for (pump, part), meter in zip(pumps.items(), meters, strict=True):
-        part["unproven"] = bool(controller and pump in controller.sequencer.unproven)
+        part["unproven"] = bool(controller) and state.limits[pump].memory.unproven
         part["undelivered"] = state.limits[pump].memory.undelivered
         if meters.count(meter) > 1:  # Its meter is shared, so only the loop's power is known.
             part["power_kw"] = None

@@ -23,8 +23,16 @@ class PumpMemory:
     stop_key: bool = False
     """Whether its STOP key has stopped it, and no person has released it since."""
     undelivered: bool = False
-    """Whether it moved no water when it last ran."""
+    """Whether it failed its loop, and another pump cured that."""
+    finding: str | None = None
+    """What its own readings showed then, in words."""
+    unproven: bool = False
+    """Whether it did not start when it was last told to."""
     exercised_at: float = 0.0
+    restarted_at: float | None = None
+    """When it was last free to restart, after a stop that pumpd did not ask for."""
+    reset_ordered_at: float | None = None
+    """When a reset of its trip was ordered, until that is carried out."""
 
 
 @dataclass
@@ -37,13 +45,23 @@ class Override:
 
 
 @dataclass
+class Sent:
+    """A write that has yet to show. `before` is what pumpd held there until then."""
+
+    at: float
+    before: float | None
+
+
+@dataclass
 class TargetMemory:
     """What a supervisor has done to one point of the other controller. Values are in SI."""
 
     written: float | None = None
     """What pumpd has put there, unless it has let go since."""
+    sent: Sent | None = None
+    """It is saved before it is sent, so after a kill either value may be pumpd's own."""
     found: float | None = None
-    """What was there before that."""
+    """What was there before pumpd first wrote."""
     foreign: float | None = None
     """What someone else has put in its place."""
     rounding: float = 0.0
@@ -69,10 +87,31 @@ class Slot:
 
 
 @dataclass
+class Swap:
+    """A changeover that is still to be carried out. `by` is `None` if it is pumpd's own."""
+
+    pump: str
+    by: str | None
+    at: float
+
+
+@dataclass
+class FalseReading:
+    """What a point read when it was found false. Within `band` of that, it has not moved."""
+
+    value: float
+    band: float
+    cause: str
+
+
+@dataclass
 class LoopMemory:
-    """A loop's last changeover, its last good speed, its overrides and its targets."""
+    """A loop's changeovers, last good speed, false readings, overrides and targets."""
 
     changed_over_at: float | None = None
+    swap: Swap | None = None
+    false_readings: dict[str, FalseReading] = field(default_factory=dict)
+    """By point."""
     speed: float | None = None
     """The common speed at which the PID last held the setpoint."""
     overrides: dict[str, Override] = field(default_factory=dict)
@@ -139,6 +178,8 @@ class Memory:
     """Seconds since the site first ran. It is never set, and counts the time between runs."""
     saved_at: float | None = None
     """The same moment, in seconds since 1970."""
+    rules: int = 0
+    """The revision of the rules by which the run decided, for a replay to compare with its own."""
     ended: bool = False
     """Whether the run was over by then."""
     crash: str = ""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller.control.alarms.conditions import CONDITIONS, FAULT, NOTICE, WARNING
+from controller.control.alarms.conditions import CONDITIONS, FAULT, NOTICE, URGENT, WARNING
 from controller.model.events import Event, Level, Order
 
 EXIT_DELAY = 5.0
@@ -46,6 +46,7 @@ class _Report(NamedTuple):
     delay: float
     priority: int
     because: Sequence[Key]
+    at_once: bool = False
 
 
 @dataclass
@@ -56,6 +57,8 @@ class _Alarm:
     """How long the condition has disagreed with `raised`."""
     present_for: float | None = None
     confirmed: bool = False
+    worst: int = NOTICE
+    """The most urgent priority that has been announced since it was raised."""
     returns: int = 0
     exit_delay: float = EXIT_DELAY
     cleared_at: float = -math.inf
@@ -68,6 +71,7 @@ class Alarms:
         self._alarms: dict[Key, _Alarm] = {}
         self._reports: dict[Key, _Report] = {}
         self._last: dict[Key, _Report] = {}
+        self._insisted: list[Key] = []
         self._events: list[Event] = []
 
     def report(
@@ -86,7 +90,20 @@ class Alarms:
         """
         usual = CONDITIONS[code]
         delay = usual.delay if delay is None else delay
-        self._reports[subject, code] = _Report(cause, delay, priority or usual.priority, because)
+        report = _Report(cause, delay, priority or usual.priority, because)
+        earlier = self._reports.get((subject, code))
+        if not (earlier and earlier.priority < report.priority):
+            self._reports[subject, code] = report
+
+    def insist(self, subject: str, code: str, cause: str, because: Sequence[Key]) -> None:
+        """Report a condition that must be an urgent alarm now.
+
+        If one of `because` holds, that one is raised as urgent in its place, as it names the cause.
+        """
+        self._reports[subject, code] = _Report(cause, 0.0, URGENT, because)
+        alarm = self._alarms.get((subject, code))
+        if not (alarm and alarm.raised and alarm.worst == URGENT):
+            self._insisted.append((subject, code))
 
     def keep(self, subject: str, *codes: str) -> None:
         """Keep these alarms raised, if they are, through a cycle that cannot judge them."""
@@ -98,6 +115,11 @@ class Alarms:
         """Whether its condition has lasted for its delay, and has not ended since."""
         alarm = self._alarms.get((subject, code))
         return bool(alarm and alarm.confirmed)
+
+    def has_stood(self, subject: str, code: str, since: float) -> bool:
+        """Whether it has been raised at any time since then."""
+        alarm = self._alarms.get((subject, code))
+        return bool(alarm and (alarm.raised or alarm.cleared_at > since))
 
     def note(self, event: Event) -> None:
         self._events.append(event)
@@ -126,7 +148,9 @@ class Alarms:
     def settle(self, now: float, dt: float) -> list[Event]:
         """End the cycle, and return its events."""
         reports, self._reports = self._reports, {}
-        self._last = reports
+        self._last = dict(reports)
+        while self._insisted:
+            _pass_urgency(self._insisted.pop(), reports)
         if not (self._alarms or reports or self._events):
             return []
         for key in reports:
@@ -152,11 +176,14 @@ class Alarms:
         status = AlarmStatus(*key, report.priority, report.cause, CONDITIONS[key[1]].remedy, now)
         if alarm.raised and alarm.status:
             returned = not alarm.status.active
-            if returned and CONDITIONS[key[1]].distinct and report.cause != alarm.status.cause:
-                self._announce(status)
+            other = returned and CONDITIONS[key[1]].distinct and report.cause != alarm.status.cause
+            worse = report.priority < alarm.worst
+            if other or worse:
+                self._announce(alarm, status)
             alarm.returns += returned
-            alarm.status.acknowledged &= not returned
-            alarm.contrary_for, alarm.status.active, alarm.status.cause = None, True, report.cause
+            alarm.status.acknowledged &= not (returned or worse)
+            alarm.contrary_for, alarm.status.active = None, True
+            alarm.status.cause, alarm.status.priority = report.cause, report.priority
         elif explained:
             alarm.contrary_for, status.suppressed = None, True
             if not (alarm.status and _awaits_operator(alarm.status)):
@@ -164,16 +191,17 @@ class Alarms:
                 shown = any(cause and cause.status for cause in causes)
                 earlier = alarm.status if alarm.status and alarm.status.suppressed else None
                 alarm.status = (earlier or status) if shown else None
-        elif _waited(alarm, dt) >= report.delay:
+        elif _waited(alarm, dt) >= report.delay or report.at_once:
             # One that keeps coming back takes ever longer to clear, so it cannot flood the log.
             again = now - alarm.cleared_at < LONGEST_EXIT_DELAY
             longer = min(4 * alarm.exit_delay, LONGEST_EXIT_DELAY)
             alarm.exit_delay = longer if again else EXIT_DELAY
             alarm.status, alarm.raised, alarm.contrary_for = status, True, None
-            alarm.returns = 0
-            self._announce(status)
+            alarm.returns, alarm.worst = 0, NOTICE
+            self._announce(alarm, status)
 
-    def _announce(self, status: AlarmStatus) -> None:
+    def _announce(self, alarm: _Alarm, status: AlarmStatus) -> None:
+        alarm.worst = min(alarm.worst, status.priority)
         level, message = _LEVELS.get(status.priority, "alarm"), f"{status.cause}. {status.remedy}"
         self.note(Event(level, status.subject, status.code, message, status.priority))
 
@@ -187,11 +215,20 @@ class Alarms:
         elif _waited(alarm, dt) >= alarm.exit_delay:
             alarm.raised, alarm.contrary_for, alarm.cleared_at = False, None, now
             if not CONDITIONS[key[1]].momentary:
-                level: Level = "info" if alarm.status.priority == NOTICE else "cleared"
+                level: Level = "info" if alarm.worst == NOTICE else "cleared"
                 times = f", after {alarm.returns + 1} spells" if alarm.returns else ""
-                self.note(
-                    Event(level, *key, f"{_in_words(key[1])}: over{times}", alarm.status.priority)
-                )
+                self.note(Event(level, *key, f"{_in_words(key[1])}: over{times}", alarm.worst))
+
+
+def _pass_urgency(key: Key, reports: dict[Key, _Report]) -> None:
+    """Make the first cause of `key` urgent, among those that nothing else explains."""
+    own = reports[key]
+    for other in own.because:
+        if (cause := reports.get(other)) and reports.keys().isdisjoint(cause.because):
+            words = f"{cause.cause}. {key[0]} has {own.cause}"
+            reports[other] = cause._replace(cause=words, priority=URGENT, at_once=True)
+            return
+    reports[key] = own._replace(because=())
 
 
 def _waited(alarm: _Alarm, dt: float) -> float:

@@ -73,13 +73,14 @@ CONDITIONS = {
     "setpoint_missed": Condition(
         FAULT,
         900,
-        "A flow is 20 %, or a temperature 3 K, short of its setpoint",
+        "A flow is 20 %, or a temperature 3 K, short of its setpoint. Priority 1 after 2 min "
+        "under half the flow",
         "Check the pumps, the strainer, the load and the sensor.",
     ),
     "low_pressure": Condition(
         FAULT,
         300,
-        "The pressure is over 20 % below its setpoint",
+        "The pressure is over 20 % below its setpoint. Priority 1 after 2 min under half",
         "Check the pumps, the strainer, the bypass, and the sensor against a gauge.",
     ),
     "loads_lost": Condition(
@@ -112,7 +113,7 @@ CONDITIONS = {
     "not_started": Condition(
         URGENT,
         18,
-        "A drive is told to run, and does not",
+        "A drive is told to run, and does not. Priority 2 once it is no longer told to",
         "Check its interlocks and its command source.",
     ),
     "not_stopped": Condition(
@@ -148,7 +149,7 @@ CONDITIONS = {
     "dead_head": Condition(
         FAULT,
         180,
-        "A pump delivers next to nothing",
+        "A pump delivers next to nothing. Priority 3 while every valve is shut",
         "Check the flow meter. Look for a shut valve, or another pump that overpowers it.",
     ),
     "dry_run": Condition(
@@ -293,8 +294,9 @@ CONDITIONS = {
     "not_delivering": Condition(
         FAULT,
         0,
-        "A pump turns and moves no water. Priority 1 if no other carries the loop",
-        "Check its isolating valves, strainer, coupling and rotation. Then use `pumpd reset`.",
+        "A pump has failed its loop, or moves no water. Priority 1 if no other carries the loop",
+        "Check its drive, valves, strainer, coupling and rotation, and the other pumps' check "
+        "valves. Then use `pumpd reset`.",
     ),
     "stopped_at_drive": Condition(
         FAULT,
@@ -306,13 +308,15 @@ CONDITIONS = {
     "contradicted": Condition(
         FAULT,
         0,
-        "A reading is not believed, as the pumps' other readings contradict it",
-        "Check the sensor, its cocks and its wiring. It is believed again once its reading moves.",
+        "The speed or other readings contradict a reading. Priority 1 if control needs it",
+        "Check the sensor, its cocks and its wiring. It is believed again once it moves, and "
+        "agrees with the others.",
     ),
     "no_demand": Condition(
         FAULT,
         0,
-        "A protection has paused a loop through which no water can flow",
+        "A protection has paused a loop through which no water can flow. Priority 3 if its valves "
+        "are shut",
         "Look for shut valves, and check the bypass. pumpd tries again by itself.",
     ),
     "bus_silent": Condition(
@@ -363,5 +367,32 @@ CONDITIONS = {
         60,
         "The MQTT broker cannot be reached, or refuses pumpd",
         "Check the broker, and the [mqtt] table. pumpd keeps trying.",
+    ),
+    "keeps_failing": Condition(
+        FAULT,
+        0,
+        "A loop's pumps have failed it three times in 30 min",
+        "Look for air in the pumps, a drive that derates, or a load that they cannot meet.",
+    ),
+    "standby_assists": Condition(
+        WARNING,
+        0,
+        "A loop needs a standby as well as its usual pumps",
+        "Look for a leak, an open bypass or worn pumps. The standby stops once it can be spared.",
+    ),
+    "order_failed": Condition(
+        FAULT,
+        0,
+        "A changeover or a fault reset was accepted, and could not be carried out",
+        "Mend that cause, and give the order again.",
+        momentary=True,
+        distinct=True,
+    ),
+    "supply_dip": Condition(
+        WARNING,
+        0,
+        "Several drives dropped out together, as they do when their supply dips",
+        "pumpd restarts them. If it recurs, check the supply and any interlock that they share.",
+        momentary=True,
     ),
 }

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from config.site import Site
 from controller.control.alarms.alarm_list import Alarms
+from controller.control.alarms.conditions import FAULT, WARNING
 from controller.control.cycle import Cycle, Lasting
-from controller.control.protect.diagnosis import Symptom
+from controller.control.protect.diagnosis import WANT_OF_FLOW, Symptom
 from controller.control.pumps.start_limits import StartLimits
 from drivers.stateful import Stateful
 
@@ -18,10 +19,9 @@ _EASED_AFTER = 120.0
 PAUSE = 300.0
 _SAME_CAUSE_WITHIN = 900.0
 _OPENED = 0.1
-WANT_OF_FLOW = ("dead_head", "low_flow")
 _EXPLAINED_BY = {
-    "dead_head": ["dry_run"],
-    "low_flow": ["dry_run", "dead_head"],
+    "dead_head": ["dry_run", "not_delivering"],
+    "low_flow": ["dry_run", "not_delivering", "dead_head"],
     "far_from_best": ["dry_run", "dead_head", "low_flow", "end_of_curve"],
     "power_drift": ["dry_run", "overload"],
 }
@@ -33,6 +33,7 @@ class _Pause(NamedTuple):
     until: float
     opening: float
     cause: str
+    priority: int
 
 
 class Protector(Stateful):
@@ -62,13 +63,21 @@ class Protector(Stateful):
         for symptom in symptoms:
             subject, code, cause = symptom[:3]
             action = keys.actions.get(code, "alarm") if self._acts else "alarm"
+            if symptom.uncertain and action == "alarm":
+                continue  # The trial owns this fault, and has words that are true of both causes.
             # One that is to act is never suppressed by another that may not.
             because = [
                 (subject, other) for other in _EXPLAINED_BY.get(code, ()) if action == "alarm"
             ]
             if action == "stop" and not symptom.agreed:
                 cause += ". No other reading bears that out, so no pump is stopped"
-            self._alarms.report(subject, code, cause, delay=keys.delays.get(code), because=because)
+            # A building shuts all its valves at times, and nothing has failed then.
+            unused = symptom.of_loop and code == "dead_head"
+            cause += ", as the valves are shut" if unused else ""
+            delay, priority = keys.delays.get(code), WARNING if unused else None
+            self._alarms.report(
+                subject, code, cause, delay=delay, priority=priority, because=because
+            )
             confirmed = self._alarms.is_raised(subject, code)
             slow = slow or (action == "slow" and (confirmed or self.ceiling < math.inf))
             if action == "stop" and confirmed and symptom.agreed and not self._pause:
@@ -85,7 +94,7 @@ class Protector(Stateful):
             if stopped_by := self._limits[pump].protected(keys.retry):
                 self._alarms.report(pump, "protection_stop", f"stopped for {stopped_by}")
         if pause := self._pause:
-            self._alarms.report(self._name, "no_demand", pause.cause)
+            self._alarms.report(self._name, "no_demand", pause.cause, priority=pause.priority)
             if cycle.now >= pause.until or self._opening(cycle) > pause.opening + _OPENED:
                 self._pause, self._resumed_at = None, cycle.now
 
@@ -104,9 +113,11 @@ class Protector(Stateful):
             for memory in earlier:
                 memory.stopped_by = None
             cause = f"next to no water flows, and no pump is to blame. {subject} is stopped for now"
-            self._pause = _Pause(
-                cycle.now + (self._keys.retry or PAUSE), self._opening(cycle), cause
+            until, priority = (
+                cycle.now + (self._keys.retry or PAUSE),
+                WARNING if symptom.of_loop else FAULT,
             )
+            self._pause = _Pause(until, self._opening(cycle), cause, priority)
         else:
             for pump in [subject] if subject in self._pumps else self._pumps:
                 self._limits[pump].protect(code)

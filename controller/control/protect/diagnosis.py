@@ -9,22 +9,16 @@ from config.diagnosable import lacks_for
 from config.protection import Diagnosis
 from config.site import Site
 from config.units import Kind
+from controller.control import thresholds as limit
+from controller.control.assess.condition import Finding, LoopCondition
 from controller.control.cycle import Cycle, Smooth, Swings
-from controller.control.sensing.evidence import NO, SLOWEST_JUDGED, YES, Evidence
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.hydraulics.table import PumpTable, split_flow
 from drivers.stateful import Stateful
 
-_NO_FLOW = 0.04
-_NO_HEAD = 0.15
-_DRY_POWER = 0.5
-_BEYOND_SHUTOFF = 1.3
-_SERVICE_FACTOR = 1.05
-_REVERSE_FLOW = 1.05
+WANT_OF_FLOW = ("dead_head", "low_flow")
 _PUMPS_EVERY = 3.0
-_LIGHT_LOAD = 0.2
-_DRIFT_LAG = 600.0
-_SWING, _SWINGS, _SWING_WINDOW = 0.03, 10, 900.0
+"""Seconds between two diagnoses of the pumps. None acts sooner, and the sums are costly."""
 
 
 class Symptom(NamedTuple):
@@ -37,6 +31,19 @@ class Symptom(NamedTuple):
     """Whether the other readings bear it out, as they must before a pump is stopped for it."""
     of_loop: bool = False
     """Whether the pump makes its head, so that no other pump would do better."""
+    uncertain: bool = False
+    """Whether a shut valve would look the same."""
+
+
+def _in_context(symptom: Symptom, loop: LoopCondition) -> Symptom:
+    """Return the symptom, marked with what the readings that it does not rest on say."""
+    own, code = loop.pumps.get(symptom.subject), symptom.code
+    pumps = [own] if own else [pump for pump in loop.pumps.values() if pump.speed]
+    return symptom._replace(
+        agreed=any(code in pump.agreed for pump in pumps),
+        of_loop=code in WANT_OF_FLOW and loop.shut_in,
+        uncertain=code == "dry_run" and bool(own and own.finding is Finding.NO_FLOW),
+    )
 
 
 def vapour_pressure(kelvin: float) -> float:
@@ -48,7 +55,7 @@ class Diagnostics(Stateful):
     """Makes each diagnosis that one loop has the data for."""
 
     _drift: dict[str, Smooth]
-    _swings: Swings = field(default_factory=lambda: Swings(_SWING, _SWING_WINDOW))
+    _swings: Swings = field(default_factory=lambda: Swings(limit.SWING, limit.SWINGS_WITHIN))
     _running: set[str] = field(default_factory=set)
     _of_pumps: list[Symptom] = field(default_factory=list)
     _age: float = 0.0
@@ -63,12 +70,11 @@ class Diagnostics(Stateful):
             for code in get_args(Diagnosis)
             if not lacks_for(site, loop, code) and loop.protection.actions.get(code) != "off"
         }
-        self._drift = {pump: Smooth(_DRIFT_LAG) for pump in loop.pumps}
+        self._drift = {pump: Smooth(limit.DRIFT_LAG) for pump in loop.pumps}
 
-    def __call__(
-        self, cycle: Cycle, operating: OperatingPoint, pressed: str | None
-    ) -> list[Symptom]:
+    def __call__(self, cycle: Cycle, loop: LoopCondition, pressed: str | None) -> list[Symptom]:
         """Return the symptoms. `pressed` is the cause, if the floor holds the pressure up."""
+        operating = loop.operating
         found = list(self._of_loop(cycle, operating))
         if pressed:
             found.append(Symptom(self._name, "floor_too_high", pressed))
@@ -76,42 +82,17 @@ class Diagnostics(Stateful):
         if self._age >= _PUMPS_EVERY or operating.speeds.keys() != self._judged:
             self._of_pumps = self._pumps(cycle, operating, self._age)
             self._age, self._judged = 0.0, set(operating.speeds)
-        found = [symptom for symptom in found + self._of_pumps if symptom.code in self.made]
-        if "stop" not in map(self._limits.actions.get, (symptom.code for symptom in found)):
-            return found
-        evidence = Evidence(self._loop, self._tables, cycle)
-        return [self._with_evidence(symptom, evidence) for symptom in found]
-
-    def _with_evidence(self, symptom: Symptom, evidence: Evidence) -> Symptom:
-        """Return the symptom, marked with what the readings that it does not rest on say."""
-        name, code = symptom.subject, symptom.code
-        if code == "high_pressure":
-            possible = (evidence.pressure or 0.0) < _BEYOND_SHUTOFF * evidence.shutoff
-            return symptom._replace(agreed=possible or not evidence.closed)
-        if name not in evidence.speeds:
-            return symptom
-        table, speed, shafts = self._tables[name], evidence.speeds[name], evidence.shafts(name)
-        alone, agreed = len(evidence.speeds) == 1, True
-        if code in ("dead_head", "low_flow"):
-            least = (table.pump.min_flow or 0.0) * speed * (code == "low_flow")
-            power = evidence.by_power(name, least)
-            nothing_flows = alone or evidence.by_meter() == NO
-            others = evidence.apart_from_the_meter(power) if nothing_flows else power
-            # With no meter, the flow is itself worked out from the power or the head.
-            shut_in = nothing_flows and evidence.holds_pressure
-            agreed = others < 0 if self._loop.flow else others < NO or (others < 0 and shut_in)
-            return symptom._replace(agreed=agreed, of_loop=shut_in)
-        if code == "dry_run":
-            pressed = alone and evidence.closed and evidence.by_heads() != NO
-            idle = all(shaft < _DRY_POWER * table.shaft(0.0, speed) for shaft in shafts)
-            agreed = idle and not (pressed and evidence.pressure is not None)
-        elif code == "overload":
-            agreed = min(shafts, default=math.inf) > 0.85 * table.curve.losses.rating
-        elif code == "end_of_curve":
-            design = table.pump.design_flow * speed
-            low_head = evidence.head is not None and evidence.head < table.head(design, speed)
-            agreed = low_head or evidence.by_power(name, design / 2) == YES
-        return symptom._replace(agreed=agreed)
+        found += [
+            Symptom(name, "dry_run", f"turns at {pump.speed:.0%} and does almost no work")
+            for name, pump in loop.pumps.items()
+            if pump.idle
+        ]
+        return [
+            _in_context(symptom, loop)
+            for symptom in found + self._of_pumps
+            if symptom.code in self.made
+            and not (symptom.code in WANT_OF_FLOW and symptom.subject in loop.demand.easing)
+        ]
 
     def _pumps(self, cycle: Cycle, operating: OperatingPoint, dt: float) -> list[Symptom]:
         found: list[Symptom] = []
@@ -126,7 +107,7 @@ class Diagnostics(Stateful):
         for name, speed in operating.speeds.items():
             if not cycle.feedback[name].turns:
                 continue  # It is coasting.
-            found += self._of_motor(name, speed, operating)
+            found += self._of_motor(name, operating)
             if name in lows:
                 found += self._of_flow(name, speed, lows[name], highs[name])
                 found += self._of_suction(name, speed, lows[name], cycle)
@@ -143,7 +124,7 @@ class Diagnostics(Stateful):
                 )
         if loop.primary and operating.flow is not None and operating.speeds:
             made = cycle.read(self._site.loops[loop.primary].flow, Kind.FLOW).value
-            if made is not None and operating.flow > _REVERSE_FLOW * made + self._trickle:
+            if made is not None and operating.flow > limit.REVERSE_FLOW * made + self._trickle:
                 drawn, given = (show(flow, Kind.FLOW) for flow in (operating.flow, made))
                 cause = f"draws {drawn}, and {loop.primary} makes {given}"
                 yield Symptom(self._name, "reverse_flow", cause)
@@ -151,42 +132,27 @@ class Diagnostics(Stateful):
         varied = (n for name, n in operating.speeds.items() if not self._site.pumps[name].starter)
         if (
             count := self._swings(max(varied, default=None) if same else None, cycle.now)
-        ) >= _SWINGS:
+        ) >= limit.SWINGS:
             yield Symptom(self._name, "hunting", f"the speed has swung {count} times in 15 min")
 
     @property
     def _trickle(self) -> float:
-        return _NO_FLOW * self._site.pumps[self._loop.pumps[0]].design_flow
+        return limit.NO_FLOW * self._site.pumps[self._loop.pumps[0]].design_flow
 
-    def _of_motor(self, name: str, speed: float, operating: OperatingPoint) -> Iterator[Symptom]:
+    def _of_motor(self, name: str, operating: OperatingPoint) -> Iterator[Symptom]:
         table, show = self._tables[name], self._show
         if name in operating.powers:
             power, at = operating.powers[name]
-            if power > table.drawn_for(_SERVICE_FACTOR * table.curve.losses.rating, at):
+            if power > table.drawn_for(limit.SERVICE_FACTOR * table.curve.losses.rating, at):
                 yield Symptom(
                     name, "overload", f"draws {show(power, Kind.POWER)}, beyond its motor"
                 )
-        if speed < SLOWEST_JUDGED:
-            return
-        # Any sign that it moves water or makes head outweighs a low power.
-        signs = []
-        if operating.head is not None and len(operating.speeds) == 1:
-            signs.append(operating.head > _NO_HEAD * table.head(0.0, speed))
-        if self._loop.flow and operating.flow is not None and len(operating.speeds) == 1:
-            signs.append(operating.flow > self._trickle)
-        idle = len(signs) == 2
-        if name in operating.powers:
-            power, at = operating.powers[name]
-            idle = idle or power < table.drawn_for(_DRY_POWER * table.shaft(0.0, speed), at)
-        if idle and not any(signs):
-            yield Symptom(name, "dry_run", f"turns at {speed:.0%} and does almost no work")
 
     def _of_flow(self, name: str, speed: float, low: float, high: float) -> Iterator[Symptom]:
         """Yield the symptoms that hold for every flow from `low` to `high`."""
         table, (least, most) = self._tables[name], self._limits.best_range
         low, high, pump = low / speed, high / speed, table.pump
-        # An estimate cannot be narrower than its tolerance, so no flow shows as a range from zero.
-        none = _NO_FLOW if self._loop.flow else 0.2 * (low == 0)
+        none = limit.NO_FLOW if self._loop.flow else limit.ESTIMATED_NO_FLOW if low == 0 else 0.0
         tests: dict[Diagnosis, tuple[bool, str]] = {
             "dead_head": (high < none * pump.design_flow, "next to nothing"),
             "low_flow": (high < (pump.min_flow or 0.0), "below its min_flow"),
@@ -223,7 +189,7 @@ class Diagnostics(Stateful):
             power, at = operating.powers[name]
             predicted = table.drawn_for(table.shaft(flow, speed), at)
             # At light load the motor's losses, which are little known, would swamp the comparison.
-            if predicted >= _LIGHT_LOAD * table.curve.losses.rating:
+            if predicted >= limit.LIGHT_LOAD * table.curve.losses.rating:
                 drift(power / predicted - 1, dt)
         if drift.value is not None and abs(drift.value) > self._limits.power_tolerance:
             side = "more" if drift.value > 0 else "less"

@@ -1,12 +1,27 @@
 """Eases a pump in and out beside those that run, so that a stage change keeps the pressure."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
-BLEND_TIME = 60.0
-_HURRIED_TIME = 10.0
-_FAR_SHORT, _UPSET = 0.1, 0.015
-_GENTLY = 0.1
+from controller.control.thresholds import SERVED, SHORT
+
+BLEND_TIME, _HURRIED_TIME = 60.0, 10.0
+"""Seconds in which a pump is eased in or out, and in which it joins a loop that is short."""
+_UPSET, _GENTLY = 0.015, 0.1
+"""Share of the setpoint beyond which easing upsets the loop, and how much slower it then goes."""
+_LINGER = 0.3
+"""Share below zero at which an outgoing pump is stopped all the same. It takes three minutes."""
 _IN_STEP = 0.01
+
+
+class Pace(NamedTuple):
+    """What decides how fast pumps are eased."""
+
+    shortfall: float
+    in_trial: bool = False
+    """A trial may upset the loop more than staging may, as a failed pump runs until it ends."""
+    lagging: Collection[str] = ()
+    """The pumps that must first catch up with their command, or they would overshoot."""
 
 
 class Blend:
@@ -31,27 +46,30 @@ class Blend:
         commanded: Collection[str],
         running: Collection[str],
         whole: Collection[str],
-        shortfall: float,
+        pace: Pace,
         dt: float,
     ) -> None:
         """Move the shares of the pumps on drives. Those in `whole` get a full share at once."""
-        shares = self.shares
+        shares, shortfall = self.shares, pace.shortfall
         if shares == dict.fromkeys(commanded, 1.0):
             return
         for name in commanded:
-            shares[name] = 1.0 if name in whole else shares.get(name, 0.0)
+            shares[name] = 1.0 if name in whole else max(shares.get(name, 0.0), 0.0)
         carried = any(shares[name] == 1 for name in shares if name in running)
         joining = any(shares[name] < 1 for name in commanded)
         # On a flat curve a pump takes up all its flow within a percent or two of speed.
-        way_in = dt / BLEND_TIME * (_GENTLY if shortfall < -_UPSET else 1)
-        way_in = dt / _HURRIED_TIME if shortfall > _FAR_SHORT else way_in
-        way_out = dt / BLEND_TIME * (_GENTLY if shortfall > _UPSET else 1)
+        upset = SERVED if pace.in_trial else _UPSET
+        way_in = dt / BLEND_TIME * (_GENTLY if shortfall < -upset else 1)
+        way_in = dt / _HURRIED_TIME if shortfall > SHORT else way_in
+        way_out = dt / BLEND_TIME * (_GENTLY if shortfall > upset else 1)
+        # While the loop sags, a pump at its floor may still be carrying it.
+        least = -_LINGER if shortfall > _UPSET else 0.0
         for name in list(shares):
             if name in commanded:
-                shares[name] = (
-                    min(shares[name] + way_in * (name in running), 1.0) if carried else 1.0
-                )
-            elif name not in running or not commanded or shares[name] <= 0:
+                step = way_in if name in running and name not in pace.lagging else 0.0
+                shares[name] = min(shares[name] + step, 1.0) if carried else 1.0
+            elif name not in running or not commanded or shares[name] <= least:
                 del shares[name]
             elif not joining:
-                shares[name] = max(shares[name] - way_out, 0.0)
+                lingered = shares[name] - _GENTLY * dt / BLEND_TIME
+                shares[name] = max(shares[name] - way_out, 0.0) if shares[name] > 0 else lingered

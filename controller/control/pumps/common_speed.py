@@ -68,5 +68,5 @@ class CommonSpeed(Stateful):
         speeds = self.in_step(shares, common, action)
         for name, speed in speeds.items():
             speed = min(speed, ceiling * self.ratios[name])
-            speeds[name] = speed - (1 - shares[name]) * (speed - floor * self.ratios[name])
+            speeds[name] = speed - min(1 - shares[name], 1.0) * (speed - floor * self.ratios[name])
         return speeds

@@ -1,7 +1,7 @@
 """Which pumps serve, after ASHRAE Guideline 36-2021, section 5.1.15."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 
@@ -9,42 +9,36 @@ class Eligibility(NamedTuple):
     """What decides a pump's place in the order."""
 
     hours: float
+    commanded: bool = False
     proven: bool = False
     failed_at: float | None = None
+    obstacle: str | None = None
+    """What keeps it from running now, in words that follow its name."""
     delayed: bool = False
     """It could not start just now."""
 
 
-class Rotation:
-    """Orders a loop's pumps, and keeps one running until its relief has proved.
+def in_order(
+    pumps: Mapping[str, Eligibility], retiring: str | None, favoured: str | None
+) -> list[str]:
+    """Rank the pumps: the lead comes first, and the pump that failed last comes last.
 
-    A pump in service is never swapped just to even out hours, unless it is `retiring`.
+    A pump in service is never swapped just to even out hours, unless it is `retiring`. One that is
+    `favoured` serves whatever its hours.
     """
 
-    def __init__(self) -> None:
-        self.commanded: set[str] = set()
-        self.retiring: str | None = None
-        self.favoured: str | None = None
-        """A pump that is to serve whatever its hours."""
+    def rank(name: str) -> tuple[float, ...]:
+        pump, resting = pumps[name], not pumps[name].commanded
+        failure = bool(pump.obstacle), -math.inf if pump.failed_at is None else pump.failed_at
+        waits = pump.delayed and resting
+        retires = (name == retiring) - (name == favoured)
+        return *failure, waits, retires, resting, not pump.proven, pump.delayed, pump.hours
 
-    def order(self, pumps: Mapping[str, Eligibility]) -> list[str]:
-        """Rank the pumps: the lead comes first, and the pump that failed last comes last."""
+    return sorted(pumps, key=rank)
 
-        def rank(name: str) -> tuple[float, ...]:
-            pump, resting = pumps[name], name not in self.commanded
-            failed_at = -math.inf if pump.failed_at is None else pump.failed_at
-            waits = pump.delayed and resting
-            retires = (name == self.retiring) - (name == self.favoured)
-            return failed_at, waits, retires, resting, not pump.proven, pump.delayed, pump.hours
 
-        return sorted(pumps, key=rank)
-
-    def command(
-        self, wanted: Sequence[str], proven: Collection[str], able: Collection[str]
-    ) -> None:
-        """Command the `wanted` pumps. One that is not wanted stays on until they have proved."""
-        relieved = all(name in proven for name in wanted)
-        kept = () if relieved else (name for name in self.commanded if name in able)
-        self.commanded = {*wanted, *kept}
-        if self.retiring not in self.commanded or (relieved and self.retiring in wanted):
-            self.retiring = None
+def to_command(wanted: Collection[str], pumps: Mapping[str, Eligibility]) -> set[str]:
+    """Return the `wanted` pumps. One that is not wanted stays on until they have proved."""
+    if all(name in pumps and pumps[name].proven for name in wanted):
+        return set(wanted)
+    return {*wanted, *(name for name, pump in pumps.items() if pump.commanded)}

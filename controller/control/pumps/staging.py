@@ -8,10 +8,13 @@ from typing import NamedTuple
 from config.sequences import Staging
 from controller.control.cycle import Lasting, Smooth
 from controller.control.pumps.lineups import Lineups, Stage
+from controller.control.thresholds import FLAT_OUT, SERVED
 from drivers.stateful import Stateful
 
-FLAT_OUT, FLAT_OUT_DELAY = 0.99, 60.0
-_SHORT, _STARVED, _STARVED_DELAY = 0.05, 0.25, 15.0
+_FLAT_OUT_DELAY = 60.0
+"""Seconds at full speed before a pump is added, as in Guideline 36."""
+_HURRIED_BEYOND, _HURRIED_DELAY = 0.25, 15.0
+"""Share below the setpoint that cannot wait so long, and the seconds that it does wait."""
 _ABOVE_FLOOR = 0.02
 _LEAST_GAP = 0.1
 _AFTER_SHORTFALL = 1800.0
@@ -40,10 +43,12 @@ class StagingInputs(NamedTuple):
     """A campaign's, in place of the site's."""
     metered: bool = False
     """Whether the flow is measured, and so owes nothing to the pumps' curves."""
+    beyond_curve: bool = False
+    """Whether the flow is more than the running pumps' curves reach."""
 
     @property
     def short(self) -> bool:
-        return self.shortfall > _SHORT
+        return self.shortfall > SERVED
 
 
 class Stager(Stateful):
@@ -75,6 +80,10 @@ class Stager(Stateful):
         self._design_flow = design_flow
         self.change_to(lineups.ladder[0])
 
+    @property
+    def can_stage_up(self) -> bool:
+        return self._step(1) is not None
+
     def change_to(self, stage: Stage) -> None:
         self.stage = stage
         self._up, self._down, self._flat_out, self._better, self._light = (
@@ -94,7 +103,9 @@ class Stager(Stateful):
         flat_out = (load.speed or 1.0) > FLAT_OUT and (
             load.short or (method == "speed" and bool(load.speed))
         )
-        delay = _STARVED_DELAY if load.shortfall > _STARVED else FLAT_OUT_DELAY
+        # A high threshold of speed would leave them there for hours, with an alarm.
+        flat_out = flat_out or (method == "speed" and load.beyond_curve)
+        delay = _HURRIED_DELAY if load.shortfall > _HURRIED_BEYOND else _FLAT_OUT_DELAY
         if self._flat_out(flat_out, dt, delay) and (wanted := self._step(1)):
             method, self._keep_for = "shortfall", _AFTER_SHORTFALL * load.short
             self._short_at = load.flow or 0.0

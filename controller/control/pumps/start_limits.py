@@ -1,9 +1,10 @@
-"""One pump's running: its hours, and the limits on its starts, stops and resets."""
+"""One pump's running: its hours, and the limits on its starts and stops."""
 
 import math
 from dataclasses import field
 
 from config.pumps import Pump
+from controller.control.pumps.fault_reset import FaultReset
 from controller.control.pumps.keypad import KeypadWatch
 from controller.control.pumps.stop_ramp import StopRamp
 from controller.model.memory import PumpMemory
@@ -14,36 +15,29 @@ _HOUR = 3600.0
 
 
 class StartLimits(Stateful):
-    """Says whether a pump may start, stop or be reset.
+    """Says whether a pump may start or stop.
 
     It counts what the pump did, not what it was told: a start by hand heats the motor too.
     """
 
+    locked_by: str | None = None
+    stop_ramp: StopRamp = field(default_factory=StopRamp)
     _now: float = 0.0
     _seen: bool = False
-    _tripped_at: float | None = None
-    _reset_ordered: bool = False
-    locked_by: str | None = None
-    tripped_idle: bool = False
-    stop_ramp: StopRamp = field(default_factory=StopRamp)
 
     def __init__(self, pump: Pump, memory: PumpMemory) -> None:
         self._pump, self.memory = pump, memory
         self.keypad = KeypadWatch(memory, pump.min_off)
+        self.fault_reset = FaultReset(pump, memory)
 
     def update(self, feedback: Feedback, told_to_run: bool, now: float, dt: float) -> None:
         memory, self._now = self.memory, now
         if self._pump.drive:
             self.keypad.update(feedback, told_to_run, self.stop_ramp.under_way, now)
             self.stop_ramp.update(feedback, told_to_run, now)
+        self.fault_reset.update(feedback, now)
         if feedback.state is State.UNKNOWN:
             return
-        # A standby that has tripped on a silent bus has no fault of its own.
-        if not memory.tripped:
-            idle = feedback.by_silence and not (memory.running or feedback.in_hand)
-            self.tripped_idle = idle and not self.barred
-            self._reset_ordered = self._reset_ordered or self.tripped_idle
-        memory.tripped = feedback.state is State.TRIPPED
         # Between hand and auto a drive may drop its run state. The pump has not stopped yet.
         caught = (
             told_to_run
@@ -61,10 +55,6 @@ class StartLimits(Stateful):
             memory.changed_at = None if running else memory.seen_at
         memory.run_hours += dt / _HOUR * running
         memory.running, memory.seen_at, self._seen = running, now, True
-        if feedback.state is not State.TRIPPED or feedback.in_hand:
-            self._tripped_at = None
-        elif self._tripped_at is None:
-            self._tripped_at = now
 
     @property
     def run_hours(self) -> float:
@@ -102,10 +92,18 @@ class StartLimits(Stateful):
             self.memory.stopped_by = None
         return self.memory.stopped_by
 
+    def excuse_dip(self, since: float) -> bool:
+        """Lay a stop or a trip since that time to the supply. Return whether there was one."""
+        stopped = self.keypad.stopped_at > since
+        if stopped:
+            self.keypad.excuse()
+        return self.fault_reset.excuse() or stopped
+
     def order_reset(self) -> None:
-        self.memory.stopped_by, self._reset_ordered = None, True
-        self.memory.undelivered = False
+        """Forget all that has been found against the pump, and reset its drive's trip."""
+        self.memory.stopped_by, self.memory.undelivered, self.memory.unproven = None, False, False
         self.keypad.release()
+        self.fault_reset.order()
 
     @property
     def must_run(self) -> bool:
@@ -120,29 +118,9 @@ class StartLimits(Stateful):
         memory, most = self.memory, self._pump.starts_per_hour
         return not memory.running and len(self._since(memory.starts, _HOUR)) >= most
 
-    @property
-    def out_of_resets(self) -> bool:
-        plan = self._pump.auto_reset
-        if plan is None or self._tripped_at is None:
-            return False
-        return len(self._since(self.memory.resets, plan.within)) >= plan.attempts
-
     def take_reset(self) -> bool:
-        """Whether a reset is due now. An automatic one then counts as an attempt."""
-        plan, memory = self._pump.auto_reset, self.memory
-        ordered, self._reset_ordered = self._reset_ordered, False
-        if self._tripped_at is None or ordered:
-            return self._tripped_at is not None
-        if (
-            plan is None
-            or self.barred
-            or self.out_of_resets
-            or self._now - self._tripped_at < plan.delay
-        ):
-            return False
-        memory.resets = [*self._since(memory.resets, plan.within), self._now]
-        self._tripped_at = None
-        return True
+        """Whether the drive is to be sent a fault reset now."""
+        return self.fault_reset.take(self.barred)
 
     @property
     def _unchanged_for(self) -> float:

@@ -9,6 +9,7 @@ from config.site import Site
 from config.units import Kind, conversion
 from controller.control.alarms.alarm_list import Alarms, silence_of
 from controller.control.sensing.counter import Counter, definition_of
+from controller.control.thresholds import LEAST_JUDGED_READING
 from controller.model.memory import CounterMemory, Memory
 from drivers.reading import Quality, Reading, Snapshot
 from drivers.stateful import Stateful
@@ -43,6 +44,13 @@ class Plausibility(Stateful):
         self._site, self._alarms, self._memory = site, alarms, memory
         self._pumps_of = {
             point: loop.pumps
+            for loop in site.loops.values()
+            for point in (loop.controlled if loop.flow_setpoint else loop.pressures)
+        }
+        self._nothing = {
+            point: LEAST_JUDGED_READING
+            * (loop.flow_setpoint or loop.setpoint or 0.0)
+            * (conversion(loop.held_kind, site.points[point].kind, site.settings.density) or 1.0)
             for loop in site.loops.values()
             for point in (loop.controlled if loop.flow_setpoint else loop.pressures)
         }
@@ -125,7 +133,8 @@ class Plausibility(Stateful):
             return False  # The transmitter is at the top of its range, and the pump must slow.
         if point.frozen_after:
             return still.time >= point.frozen_after
-        deaf = still.fastest - still.slowest >= DEAF_SPAN
+        # A pump that has failed gives a true zero, at any speed.
+        deaf = still.fastest - still.slowest >= DEAF_SPAN and value > self._nothing[name]
         return deaf and still.time >= DEAF_AFTER + (point.every or 0.0)
 
     def _counter(self, name: str) -> Counter:

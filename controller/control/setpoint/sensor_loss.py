@@ -55,7 +55,7 @@ class SensorWatch(Stateful):
             "sensor_lost",
             f"{aim.sensor} {reading.quality.meaning}",
             delay=min(self._plan.hold, CONDITIONS["sensor_lost"].delay),
-            because=silence_of([aim.sensor]),
+            because=[*silence_of([aim.sensor]), (aim.sensor, "contradicted")],
         )
         if expired:
             self._alarms.report(

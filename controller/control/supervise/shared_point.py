@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import field
-from typing import NamedTuple
 
 from config.site import Site
 from controller.control.cycle import Cycle, Lasting
 from controller.control.gate import TargetGate
 from controller.control.supervise.budget import LEAST_RISE, Budget
 from controller.control.supervise.read_back import ReadBack, read_back, settling_time
-from controller.model.memory import TargetMemory
+from controller.model.memory import Sent, TargetMemory
 from drivers.stateful import Stateful
 from drivers.write import AnyWrite
 
@@ -19,12 +18,6 @@ _COARSEST = 0.04
 """One that is seen to round more coarsely may do so by this share."""
 _NEAR = 0.15
 _TRIES, RETRY_AFTER = 3, 3600.0
-
-
-class _Sent(NamedTuple):
-    at: float
-    before: float | None
-    """What pumpd held there until then."""
 
 
 class SharedPoint(Stateful):
@@ -37,7 +30,6 @@ class SharedPoint(Stateful):
     _last: ReadBack | None = None
     rationed: bool = False
     """Whether the budget has kept it from a value that was needed."""
-    _sent: _Sent | None = None
     _failures: int = 0
     _failed_at: float = -math.inf
     _unread: bool = True
@@ -86,8 +78,8 @@ class SharedPoint(Stateful):
         """Whether it holds something that neither pumpd nor a known other has put there."""
         if (seen := self.seen) is None or self.overridden:
             return seen is None
-        if self._sent and self._sent.before is not None:
-            return not (self._same(seen.value, self._sent.before) or self._agrees(seen))
+        if self._memory.sent and self._memory.sent.before is not None:
+            return not (self._same(seen.value, self._memory.sent.before) or self._agrees(seen))
         return not seen.has_array and (self.written is None or not self._agrees(seen))
 
     def read(self, cycle: Cycle, restarted: bool, lapsed: bool) -> None:
@@ -102,12 +94,12 @@ class SharedPoint(Stateful):
         self._last = seen
         self._recall_exit(seen)
         agrees = self._agrees(seen)
-        changed = self._changed(not (agrees or self._sent), cycle.dt, self._patience / 2)
+        changed = self._changed(not (agrees or self._memory.sent), cycle.dt, self._patience / 2)
         if agrees:
-            self._failures *= not (self._sent and memory.written != self._fallback(seen))
-            memory.foreign, self._sent, self._unread = None, None, False
-        elif self._sent:
-            self._await(self._sent, seen, now)
+            self._failures *= not (self._memory.sent and memory.written != self._fallback(seen))
+            memory.foreign, self._memory.sent, self._unread = None, None, False
+        elif self._memory.sent:
+            self._await(self._memory.sent, seen, now)
         elif self._is_vacant(seen, restarted, lapsed or self._unread):
             memory.written, memory.foreign = seen.value if seen.held else None, None
         elif changed or memory.foreign is not None:
@@ -119,19 +111,19 @@ class SharedPoint(Stateful):
         if left and not (seen.has_array or self.is_implausible or self._same(seen.value, left)):
             self._memory.written = left
 
-    def _await(self, sent: _Sent, seen: ReadBack, now: float) -> None:
+    def _await(self, sent: Sent, seen: ReadBack, now: float) -> None:
         """Judge a write that does not show. A value short of it or near it is no override."""
         if self._unread:  # It was probably never heard.
-            self._memory.written, self._sent = sent.before, None
+            self._memory.written, self._memory.sent = sent.before, None
         elif now - sent.at < self._patience:
             return
         elif self.written and abs(seen.value - self.written) <= _COARSEST * self.written:
-            self._memory.rounding, self._sent = abs(seen.value - self.written), None
+            self._memory.rounding, self._memory.sent = abs(seen.value - self.written), None
         else:
             if self._falls_short(seen.value, sent.before):
                 self._memory.written = seen.value if seen.held or not seen.has_array else None
                 self._failures, self._failed_at = self._failures + 1, now
-            self._sent = None
+            self._memory.sent = None
 
     def _falls_short(self, value: float, before: float | None) -> bool:
         """Whether pumpd's write could have left `value`. A move the other way is a person's."""
@@ -152,7 +144,7 @@ class SharedPoint(Stateful):
         Unless it must be `exact`, a small change waits. Out of writes, it is given back instead.
         """
         seen, held, value = self.seen, self.written, self._gate.limited(value)
-        if seen is None or self._sent or self.overridden or not self._agrees(seen):
+        if seen is None or self._memory.sent or self.overridden or not self._agrees(seen):
             return None
         self.rationed = False
         if held is None and not seen.has_array:
@@ -182,11 +174,11 @@ class SharedPoint(Stateful):
             self._memory.written = fallback
             return None
         settled = self._agrees(self.seen) if self.seen else self.written != fallback
-        if at_exit and self.seen and not (settled or self._sent or last.has_array):
+        if at_exit and self.seen and not (settled or self._memory.sent or last.has_array):
             self._memory.foreign = last.value  # There is no time to see whether it lasts.
             return None
         hopeful = self.budget.left(now) > 0 and self._failures < 2 * _TRIES
-        due = at_exit or (settled and hopeful and not self._sent)
+        due = at_exit or (settled and hopeful and not self._memory.sent)
         return self._write(fallback, now) if due else None
 
     @property
@@ -195,7 +187,7 @@ class SharedPoint(Stateful):
         if self._is_anothers or (last := self._last) is None:
             return self._is_anothers or self.written is None
         fallback = self._fallback(last)
-        return not (self._sent or last.held) and (
+        return not (self._memory.sent or last.held) and (
             fallback is None or self._same(last.value, fallback)
         )
 
@@ -224,7 +216,7 @@ class SharedPoint(Stateful):
         return exact or held != self._gate.limited(held) or self.budget.is_worth(change, now)
 
     def _write(self, value: float | None, now: float) -> AnyWrite:
-        self._sent, self._memory.written = _Sent(now, self.written), value
+        self._memory.sent, self._memory.written = Sent(now, self.written), value
         self._unread = self.seen is None
         self.budget.spend(now)
         return self._gate.admit(value, self._memory.found if self._own is None else None)

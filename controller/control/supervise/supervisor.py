@@ -214,8 +214,10 @@ class Supervisor(Stateful):
                 report(subject, "setpoint_overridden", f"{point.name} is set to {value} {how}")
             elif point.seen is None:
                 self._alarms.keep(name, "setpoint_overridden")
+            device = point.name.partition(".")[0]
             if point.refused:
-                report(point.name, "write_failed", "does not read back as it was written")
+                cause = "does not read back as it was written"
+                report(point.name, "write_failed", cause, because=[(device, "write_failed")])
         if self.heartbeat.unheard and not self.fault:
             report(self.heartbeat.name, "write_failed", "does not read back as it was written")
         if self.setpoint.rationed and self.mode is Mode.SUPERVISING:

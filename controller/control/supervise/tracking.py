@@ -6,9 +6,9 @@ from config.site import Site
 from config.units import Kind
 from controller.control.alarms.alarm_list import Alarms
 from controller.control.cycle import Cycle, Lasting, Smooth
+from controller.control.thresholds import FAR_SHORT, SHORT, STARVED, STARVED_FOR
 from drivers.stateful import Stateful
 
-_OFF, _FAR_SHORT = 0.1, 0.2
 _OF_THE_HIGHEST = 0.03
 """Near zero, a sensor's own error would be a large share of the setpoint."""
 _LAG, _HIGH_AFTER = 30.0, 120.0
@@ -20,6 +20,7 @@ class Tracking(Stateful):
 
     _pressure: Smooth = field(default_factory=lambda: Smooth(_LAG))
     _high: Lasting = field(default_factory=Lasting)
+    _starved: Lasting = field(default_factory=Lasting)
     stays_high: bool = False
     """Whether the pressure has not come down to the setpoint, so a lower one is of no use."""
 
@@ -30,13 +31,17 @@ class Tracking(Stateful):
     def update(self, cycle: Cycle, setpoint: float | None, measured: float | None) -> None:
         """Judge one cycle. Give no `setpoint` while the pumps are off, or it is not pumpd's."""
         pressure = self._pressure(None if setpoint is None else measured, cycle.dt)
-        margin = max(_OFF * (setpoint or 0.0), _OF_THE_HIGHEST * self._loop.highest_setpoint)
+        margin = max(SHORT * (setpoint or 0.0), _OF_THE_HIGHEST * self._loop.highest_setpoint)
         excess = 0.0 if pressure is None or setpoint is None else pressure - setpoint
         self.stays_high = self._high(excess > margin, cycle.dt, _HIGH_AFTER)
+        under_half = setpoint and measured is not None and measured < (1 - STARVED) * setpoint
+        starved = self._starved(bool(under_half), cycle.dt, STARVED_FOR)
         if pressure is None or setpoint is None or abs(excess) <= margin:
             return
         now, wanted = (self._site.display(value, Kind.PRESSURE) for value in (pressure, setpoint))
-        if excess < -_FAR_SHORT * setpoint:
+        if starved:
+            self._alarms.insist(self._name, "low_pressure", f"{now}, where {wanted} is set", [])
+        elif excess < -FAR_SHORT * setpoint:
             self._alarms.report(self._name, "low_pressure", f"{now}, where {wanted} is set")
         if excess > 0 or not self._flat_out(cycle):
             cause = f"the other controller holds {now}, where {wanted} is set"

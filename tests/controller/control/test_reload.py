@@ -9,7 +9,7 @@ import pytest
 from controller.control.engine import Engine
 from controller.model.events import Order
 from controller.orders.parsing import order_for
-from harness.plants import plant
+from harness.plants import plant, pump, running
 from harness.rig import (
     FT_OF_WATER,
     RESET,
@@ -180,3 +180,73 @@ def test_a_reload_that_fails_leaves_the_engine_as_it_was(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         bench.engine.reloaded(site_of(tmp_path, FAST_RESET.replace(', "io.valve3"]', "]")))
     assert bench.run(60) == plain.run(60)
+
+
+EXERCISE = 'duty = 1\nexercise = { idle = "1 h" }'
+SLOW = edited(database='"plant.sqlite"\ncycle = "4 s"')
+COARSE = 'step = "2 s"\ndrive_watchdog = "0 s"'
+
+
+def test_a_changeover_still_works_after_an_exercise_is_removed_in_its_middle(tmp_path):
+    bench = plant(tmp_path, EXERCISE, text=SLOW, simulation=COARSE)
+    bench.run(3800)
+    assert running(bench.rows[-1]) == ["p2"]
+    bench.engine = bench.engine.reloaded(plant(tmp_path, "duty = 1", text=SLOW).site)
+    bench.run(20)
+    assert bench.engine.obey(Order("swap_lead", "chw")) is None
+    assert running(bench.run(300)) == ["p1"]
+
+
+def test_a_contradicted_point_that_is_taken_out_of_its_loop_is_read_as_it_is(tmp_path):
+    bench = settled(tmp_path)
+    bench.strike("zero", "io.flow", duration="60 s")
+    assert bench.run(50)["io.flow"] is None
+    reload(bench, tmp_path, SITE.replace('flow = "io.flow"\n', "") + STEADY)
+    assert bench.run(60)["io.flow"] > 0.03
+    assert not any(alarm.active for alarm in bench.engine.alarms.standing)
+
+
+def drawn_keys(choose):
+    """A loop's keys, each of which a reload may change."""
+    options = [
+        ["", 'staging = { method = "flow", delay = "1 min" }'],
+        ["", 'exercise = { idle = "1 h" }'],
+        ["", 'control_curve = { shape = "linear" }', 'sleep = { wake_drop = "4 ft" }'],
+        ["", 'enable.schedule = ["12:00-13:00"]', 'enable.schedule = ["00:00-06:00"]', ""],
+        ["", 'protection = { max_pressure = "36 ft", actions.high_pressure = "slow" }'],
+        ["", 'pid = { gain = "0.2 %/ft", integral_time = "8 s" }'],
+        ["", 'min_speed_basis = "design"'],
+    ]
+    text = edited(SLOW, setpoint=f'"{choose.choice((24, 30, 34))} ft"')
+    keys = "\n".join(["duty = 2", *map(choose.choice, options)])
+    if "flow" not in keys and "curve" not in keys and choose.random() < 0.5:
+        text = text.replace('head = "io.head"\nflow = "io.flow"\n', "")
+    return keys, text
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_after_a_reload_to_another_site_the_plant_settles_as_from_a_fresh_start(tmp_path, seed):
+    choose = random.Random(seed)
+    load, more = choose.choice((20, 35, 70)), pump(2) + pump(3)
+    old, fresh = (plant(tmp_path, "duty = 2", more, load, COARSE, SLOW) for _ in range(2))
+    for bench in (old, fresh):  # The simulator would build other pipework for another site.
+        keys, text = drawn_keys(choose)
+        bench.engine = Engine(plant(tmp_path, keys, more, text=text).site)
+    old.run(200)
+    faults = [("zero", "io.flow"), ("dry", "p1"), ("trip", "vfd1"), ("silence", "vfd2")]
+    faults += [("burst", "chw"), ("sticks", "io.head"), ("hand", "vfd1"), ("zero", "io.dp")]
+    old.strike(*choose.choice(faults), duration="48 s")
+    old.run(choose.randrange(4, 60, 4))
+    old.engine = old.engine.reloaded(fresh.engine.site)
+    ends = [bench.run(1200) for bench in (old, fresh)]
+    states = [
+        (
+            row["chw.mode"],
+            len(running(row)),
+            [a.code for a in bench.engine.alarms.standing if a.active],
+        )
+        for row, bench in zip(ends, (old, fresh), strict=True)
+    ]
+    # A pump that was found dry stays so until it is reset, whatever the site file says.
+    assert states[0] in (states[1], (*states[1][:2], ["not_delivering", *states[1][2]]))
+    assert ends[0]["true_head"] == pytest.approx(ends[1]["true_head"], rel=0.03, abs=0.01)

@@ -90,7 +90,7 @@ def test_a_meter_that_is_slower_than_the_default_timeout_is_read(tmp_path):
 def test_a_wrong_length_in_the_header_is_named(tmp_path):
     site = site_of(tmp_path, PLAIN + STEADY + with_fault("short_length"))
     rig = play(site, lambda rig: rig.run(20))
-    assert "header gives the wrong length" in rig.raised()["io", "no_reply"].message
+    assert "header gives the wrong length" in rig.raised()["plant", "bus_silent"].message
     assert (len(rig.rows) >= 20, kept(rig, "io.dp")) == (True, 0)
 
 

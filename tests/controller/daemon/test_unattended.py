@@ -74,7 +74,8 @@ def test_a_sensor_that_drifts_low_ends_in_an_alarm(tmp_path):
     bench = settled(tmp_path)
     bench.strike("drift", "io.dp", rate="-0.05 %/s")
     assert bench.run(1900)["p1.command"] == 1
-    assert bench.codes("alarm") == ["low_pressure"]
+    alarms = [(event.code, event.priority) for event in bench.events if event.level == "alarm"]
+    assert alarms == [("low_pressure", 2), ("low_pressure", 1)]
 
 
 def test_a_pump_rests_and_keeps_to_its_starts_per_hour(tmp_path):

@@ -160,7 +160,7 @@ def test_a_silent_bus_is_blamed_however_long_the_cycle(tmp_path, text, cycle):
         await rig.run(60)
 
     rig = play(site_of(tmp_path, with_cycle(text, cycle) + STEADY), story)
-    assert {("meter1", "no_reply"), ("plant", "bus_silent")} <= set(rig.raised())
+    assert list(rig.raised()) == [("plant", "bus_silent")]
 
 
 def test_a_meter_comes_back_in_a_long_cycle_while_the_drive_stays_silent(tmp_path):
@@ -172,3 +172,19 @@ def test_a_meter_comes_back_in_a_long_cycle_while_the_drive_stays_silent(tmp_pat
         assert (await rig.run(45))["meter1.power"] is not None
 
     play(site_of(tmp_path, with_cycle(TCP, 20) + STEADY), story)
+
+
+@pytest.mark.parametrize("text", [TCP, RTU], ids=["tcp", "rtu"])
+def test_a_silent_bus_of_many_devices_is_one_alarm_from_its_start_to_its_end(tmp_path, text):
+    more = "".join(
+        f'[device.m{n}]\nbus = "plant"\nunit_id = {n}\nprofile = "wattnode"\n'
+        for n in range(20, 25)
+    )
+
+    async def story(rig):
+        await rig.run(40)
+        rig.strike("silence", "plant", duration="90 s")
+        assert (await rig.run(200))["chw.pressure"] == SETPOINT
+
+    rig = play(site_of(tmp_path, text + RESET + more + STEADY), story)
+    assert list(rig.raised()) == [("plant", "bus_silent")]

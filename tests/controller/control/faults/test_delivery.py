@@ -133,7 +133,8 @@ def test_a_disabled_loop_is_exercised_only_if_the_site_allows_it(tmp_path, allow
 
 
 def test_a_pump_that_is_slowly_eased_out_is_not_latched_for_its_want_of_flow(tmp_path):
-    bench = plant(tmp_path, 'duty = 1\nprotection.actions.dead_head = "stop"', load=125)
+    keys = 'protection = { actions.dead_head = "stop", delays.dead_head = "10 s" }'
+    bench = plant(tmp_path, f"duty = 1\n{keys}", load=95)
     bench.run(200)
     swap(bench)
     assert running(bench.run(900)) == ["p2"]

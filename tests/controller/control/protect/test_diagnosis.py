@@ -7,10 +7,14 @@ import re
 
 import pytest
 
+from controller.control.assess.assessor import Assessor
+from controller.control.assess.condition import Demand
+from controller.control.assess.evidence import Design
 from controller.control.protect.diagnosis import Diagnostics, vapour_pressure
 from controller.control.sensing.operating_point import OperatingPoint
 from controller.hydraulics.estimate import Range
 from controller.hydraulics.table import tables_for
+from controller.model.memory import LoopMemory
 from harness.parts import ONE_SPEED, cycle_of, parsed, plant_text, round_plant, running, stopped
 
 SUCTION = 'protection.suction = "io.suction"'
@@ -29,7 +33,11 @@ class Loop:
 
     def __init__(self, code, *pumps, site=None, **keys):
         self.code, self.site, self.now = code, site or round_plant(*pumps, **keys), 0.0
-        self.diagnose = Diagnostics(self.site, "chw", tables_for(self.site, self.site.pumps))
+        tables = tables_for(self.site, self.site.pumps)
+        self.assess = Assessor(
+            self.site, Design(self.site, self.site.loops["chw"], tables), LoopMemory()
+        )
+        self.diagnose = Diagnostics(self.site, "chw", tables)
 
     def __call__(self, *speeds, litres=None, kw=None, head=None, dt=3.0, **more):
         """Return the cause by subject. `litres` is the loop's flow, or the range that it is in."""
@@ -47,8 +55,9 @@ class Loop:
             bypassing=False,
         )
         feedback, pressed = more.pop("feedback", map(running, speeds)), more.pop("pressed", None)
+        more |= {"flow": flow, "head": head, "shaft1": None if kw is None else kw * 1000}
         cycle = cycle_of(self.site, feedback, dt=dt, now=self.now, **more)
-        found = self.diagnose(cycle, operating, pressed)
+        found = self.diagnose(cycle, self.assess(cycle, operating, Demand()), pressed)
         return {subject: cause for subject, code, cause, *_ in found if code == self.code}
 
 
@@ -133,9 +142,9 @@ def test_a_motor_is_overloaded_above_105_percent_of_its_rating():
         (0.3, {"kw": 0.0}, True),
         (0.29, {"kw": 0.0}, False),
         (0.5, {"kw": 0.0, "head": 1.6}, False),
-        (0.5, {"kw": 0.0, "litres": 4.1}, False),
-        (0.5, {"head": 1.4, "litres": 3.9}, True),
-        (0.5, {"head": 1.4, "litres": 3.9, "kw": 2.0}, True),
+        (0.5, {"kw": 0.0, "litres": 2.1}, False),
+        (0.5, {"head": 1.4, "litres": 1.9}, True),
+        (0.5, {"head": 1.4, "litres": 1.9, "kw": 2.0}, False),  # Its valve is shut.
         (0.5, {"head": 0.0}, False),
         (0.5, {"litres": 0.0}, False),
     ],
@@ -152,8 +161,8 @@ def test_neither_another_pumps_water_nor_an_estimate_shows_that_a_pump_is_wet():
 
 def test_a_small_pumps_flow_shows_that_it_is_wet_beside_a_larger_standby():
     loop = Loop("dry_run", "", "", design_flow='"50 L/s"')
-    assert loop(0.5, 0, kw=0, litres=2.1) == {}
-    assert list(loop(0.5, 0, kw=0, litres=1.9)) == ["p1"]
+    assert loop(0.5, 0, kw=0, litres=1.1) == {}
+    assert list(loop(0.5, 0, kw=0, litres=0.9)) == ["p1"]
 
 
 def test_a_pressure_above_max_pressure_counts_while_a_pump_runs():

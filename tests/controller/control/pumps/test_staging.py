@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.control.pumps.lineups import Lineups
-from controller.control.pumps.rotation import Eligibility, Rotation
+from controller.control.pumps.rotation import Eligibility, in_order, to_command
 from controller.control.pumps.staging import Stager, StagingInputs
 from controller.hydraulics.table import tables_for
 from harness.plants import plant, pump
@@ -58,31 +58,36 @@ def test_a_flow_meter_that_reads_low_or_not_at_all_starves_no_loop(tmp_path, met
     assert after(stager, 430, speed=0.95) == 3
 
 
-def settle(rotation, required, hours, failed=()):
+def settle(commanded, required, hours, failed=()):
     """Each pump that is commanded and sound proves. `failed` is in the order of the alarms."""
-    for _ in range(2):
-        proven = rotation.commanded - set(failed)
+    for _ in range(3):
         pumps = {
-            name: Eligibility(value, name in proven, failed.index(name) if name in failed else None)
+            name: Eligibility(
+                hours=value,
+                commanded=name in commanded,
+                proven=name in commanded and name not in failed,
+                failed_at=failed.index(name) if name in failed else None,
+            )
             for name, value in hours.items()
         }
-        rotation.command(rotation.order(pumps)[:required], proven, pumps)
-    return " ".join(sorted(rotation.commanded)), " ".join(rotation.order(pumps))
+        order = in_order(pumps, None, None)
+        commanded[:] = sorted(to_command(order[:required], pumps))
+    return " ".join(commanded), " ".join(order)
 
 
 def test_rotation_by_hours_matches_the_guidelines_example(reference_table):
-    rotation = Rotation()
+    commanded = []
     for row in reference_table("control/rotation_g36_example.csv"):
         hours = {n: float(row[f"p{n}_hours"]) for n in "123"}
-        assert settle(rotation, len(row["running"].split()), hours) == (
+        assert settle(commanded, len(row["running"].split()), hours) == (
             row["running"],
             row["order"],
         )
 
 
 def test_rotation_on_faults_matches_the_guidelines_example(reference_table):
-    rotation, hours = Rotation(), {"A": 1, "B": 2, "C": 3, "D": 4}
+    commanded, hours = [], {"A": 1, "B": 2, "C": 3, "D": 4}
     for row in reference_table("control/rotation_g36_fault_example.csv"):
         required, failed = int(row["pumps_required"]), row["in_alarm"].split()
-        settle(rotation, required, hours, failed[:-1])
-        assert settle(rotation, required, hours, failed) == (row["commanded_on"], row["order"])
+        settle(commanded, required, hours, failed[:-1])
+        assert settle(commanded, required, hours, failed) == (row["commanded_on"], row["order"])

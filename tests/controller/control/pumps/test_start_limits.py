@@ -137,7 +137,7 @@ def test_a_reset_does_not_lift_a_lockout():
 
 def test_without_auto_reset_a_trip_is_reset_only_by_an_order_and_only_once():
     limits = after(limits_of(), {0: tripped(), 1e6: tripped()})
-    assert not (limits.take_reset() or limits.out_of_resets)
+    assert not (limits.take_reset() or limits.fault_reset.out_of_attempts)
     limits.order_reset()
     assert [limits.take_reset(), limits.take_reset()] == [True, False]
 
@@ -160,8 +160,8 @@ def test_auto_reset_waits_its_delay_each_time_and_stops_at_its_attempts():
     limits = limits_of(TWO_RESETS)
     resets = [now for now in range(100, 3800, 10) if after(limits, {now: tripped()}).take_reset()]
     assert resets == [160, 230, 3760]
-    assert after(limits, {3800: tripped()}).out_of_resets
-    assert not after(limits, {3801: OFF}).out_of_resets
+    assert after(limits, {3800: tripped()}).fault_reset.out_of_attempts
+    assert not after(limits, {3801: OFF}).fault_reset.out_of_attempts
 
 
 def test_auto_reset_leaves_a_pump_that_is_locked_out_or_has_not_tripped():
@@ -169,3 +169,47 @@ def test_auto_reset_leaves_a_pump_that_is_locked_out_or_has_not_tripped():
     limits = after(limits_of(TWO_RESETS), {0: tripped(), 100: tripped()})
     limits.locked_by = "Ana"
     assert not limits.take_reset()
+
+
+def test_a_trip_for_a_silent_bus_is_reset_once_unless_the_pump_is_locked_out():
+    silence = tripped()._replace(by_silence=True)
+    limits = after(limits_of(), {0: ON, 1: silence})
+    assert [limits.take_reset(), after(limits, {2: silence}).take_reset()] == [True, False]
+    limits = after(limits_of(), {0: ON, 1: silence})
+    limits.locked_by = "Ana"
+    assert not limits.take_reset()
+
+
+def ordered(feedback):
+    limits = after(limits_of(), {0: tripped(), 1: feedback})
+    limits.order_reset()
+    return limits
+
+
+def test_an_ordered_reset_is_sent_again_if_the_drive_may_not_have_heard_it():
+    limits = ordered(tripped())
+    sent = [
+        after(limits, {now: each}).take_reset()
+        for now, each in enumerate([tripped(), SILENT, tripped()], 2)
+    ]
+    assert sent == [True, False, True]
+    assert after(limits, {100: OFF}).fault_reset.failure(1.0) is None
+
+
+@pytest.mark.parametrize(
+    ("feedback", "seconds", "cause"),
+    [
+        (tripped(), 8, "is still tripped"),
+        (SILENT, 63, "cannot be read"),
+        (tripped(True), 0, "is in hand"),
+    ],
+)
+def test_an_ordered_reset_that_fails_says_why_once(feedback, seconds, cause):
+    limits = ordered(feedback)
+    limits.take_reset()
+    assert not seconds or after(limits, {1 + seconds: feedback}).fault_reset.failure(1.0) is None
+    assert cause in after(limits, {2 + seconds: feedback}).fault_reset.failure(1.0)
+    assert (limits.fault_reset.failure(1.0), after(limits, {99: tripped()}).take_reset()) == (
+        None,
+        False,
+    )

@@ -379,3 +379,25 @@ def test_at_light_load_the_flow_from_a_meters_power_holds_the_true_flow(tmp_path
     pump, bounds = bench.circuit.pumps[0], bench.engine.loops["chw"].operating.bounds
     assert pump.speed < 0.4
     assert bounds.low <= pump.flow <= bounds.high
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_kill_between_the_save_and_the_write_is_no_operators_change(tmp_path, way):
+    building = Building(tmp_path, way)
+    building.run(600)
+    send = building._send
+    building._send = lambda *sent: building.outcome.save_first or send(*sent)
+    while not (building.run(5) and building.outcome.save_first):
+        assert building.clock.elapsed < 900
+    building._send = send
+    building.kill(10)
+    building.run(1800)
+    assert (building.pressure < 0.65 * OWN, building.codes("alarm")) == (True, [])
+
+
+def test_a_building_under_half_of_its_setpoint_is_urgent_after_two_minutes(tmp_path):
+    building = Building(tmp_path)
+    building.run(200)
+    building.strike("dry", "p1")
+    building.run(140)
+    assert building.raised()["chw", "low_pressure"].priority == 1
