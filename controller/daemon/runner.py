@@ -11,7 +11,7 @@ from config.display import duration
 from config.errors import RunError
 from config.site import Site
 from controller.control.bugs import Bug
-from controller.control.engine import Commands, Engine
+from controller.control.engine import Engine, Outcome
 from controller.control.status import Status, status_of
 from controller.daemon.server_process import ServerProcess
 from controller.daemon.shutdown import end_supervision, hand_back
@@ -127,7 +127,8 @@ class Daemon:
         """Run for `limit` seconds. Raises `RunError` if a device does not confirm the exit."""
         async with self.buses.running(), self._taking_orders():
             self._announce()
-            await self._record_slots()
+            if self._slots.is_new:
+                await self._save()
             clearing = asyncio.create_task(self._slots.clear_left_behind(self._note_release))
             cycles = asyncio.create_task(self._cycles(limit))
             self._interrupt = cycles.cancel
@@ -159,12 +160,15 @@ class Daemon:
                 self._note(Event("info", name, "calibrated", f"calibrated: {pump.calibration}"))
         self._sinks.record(self._clock.wall(), self.engine.memory)
 
-    async def _record_slots(self) -> None:
-        """Save the slots before any is taken. A failed disk has its alarm, and stops nothing."""
-        if self._saver and self._slots.is_new:
-            saved = asyncio.wrap_future(self._saver.save_now(self.engine.memory))
+    async def _save(self) -> None:
+        """Save what is about to be written to another controller.
+
+        A failed disk has its alarm, and stops nothing.
+        """
+        if self._saver:
+            saved = self._saver.save_now(self.engine.memory)
             with suppress(TimeoutError):
-                await asyncio.wait_for(saved, _DISK_WAIT)
+                await asyncio.to_thread(saved.result, _DISK_WAIT)
 
     def _note_release(self, event: Event) -> None:
         self.engine.memory.slots = self._slots.slots
@@ -177,13 +181,16 @@ class Daemon:
         while not self.stopping and tick * cycle < limit - 1e-9:
             self._snapshot = await self.buses.poll(_POLL_SHARE * cycle)
             commanded, self._commanded = self._commanded, asyncio.Event()
-            await self.buses.command(self._decide(self._snapshot), _COMMAND_SHARE * cycle)
+            outcome = self._decide(self._snapshot)
+            if outcome.save_first:
+                await self._save()
+            await self.buses.command(outcome.commands, _COMMAND_SHARE * cycle)
             commanded.set()
             # A cycle that is overdue is skipped, not caught up with.
             tick = max(tick + 1, math.floor((clock.monotonic() - start) / cycle))
             await clock.sleep(max(start + min(tick * cycle, limit) - clock.monotonic(), 0.0))
 
-    def _decide(self, snapshot: Snapshot) -> Commands:
+    def _decide(self, snapshot: Snapshot) -> Outcome:
         now, time = self._clock.monotonic(), round(self._clock.wall(), 3)
         # In whole milliseconds, so that the log holds exactly what was decided on.
         dt = round(now - self._last.monotonic, 3) if self._last else 0.0
@@ -198,7 +205,7 @@ class Daemon:
         for bug in outcome.bugs:
             self._sinks.trace(time, bug)
         self._publish(time, eventful=bool(outcome.events))
-        return outcome.commands
+        return outcome
 
     def _troubles(self, time: float, dt: float) -> Troubles:
         troubles = self.buses.troubles

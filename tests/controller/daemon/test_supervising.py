@@ -223,3 +223,36 @@ def test_a_two_week_campaigns_interval_holds_the_true_saving(tmp_path, seed, bas
     low, high = found["interval_pct"]
     assert found["supported"]
     assert low < true < high < low + 20
+
+
+def test_a_setpoint_is_on_the_disk_before_it_is_written(tmp_path, no_threads):
+    site, found = quick_site(tmp_path, "modbus"), []
+
+    async def story(rig):
+        write = rig.simulator.devices["io"].write
+
+        def as_a_kill_would_find_it(address, values):
+            if address == 300 and not rig.daemon.stopping:
+                kept = StateFolder(site.database).read_memory().loops["chw"].targets["io.sp"]
+                found.append((round(kept.written / 100), values[0]))
+            write(address, values)
+
+        rig.simulator.devices["io"].write = as_a_kill_would_find_it
+        await rig.run(400)
+
+    with saving_state(site.database) as saver:
+        play(site, story, saver=saver)
+    assert len(found) > 3
+    assert all(saved == sent for saved, sent in found)
+
+
+def test_a_good_heartbeat_does_not_clear_the_alarm_of_a_refused_setpoint(tmp_path):
+    async def story(rig):
+        device = rig.simulator.devices["io"]
+        answer = device.answer
+        device.answer = lambda pdu: b"\x86\x02" if pdu[:3] == b"\x06\x01\x2c" else answer(pdu)
+        await rig.run(600)
+
+    rig = play(site_of(tmp_path, small_site()), story)
+    events = [(e.level, e.subject) for e in rig.events if e.code == "write_failed"]
+    assert events == [("alarm", "io")]
