@@ -13,7 +13,6 @@ from controller.outputs.register_map import BLOCK, FIRST_LOOP, FIRST_PUMP, Part
 ObjectType = Literal[
     "analog-input", "binary-input", "multi-state-input", "analog-value", "binary-value"
 ]
-_FIRST_FLOAT, _FIRST_ALARM_WORD = 10, 6
 _UNITS = {
     "kpa": ("kilopascals", 0.5),
     "lps": ("liters-per-second", 0.1),
@@ -78,8 +77,8 @@ def _flag(instance: int, name: str, bit: int) -> Entry:
 def _of_alarms() -> Iterator[Entry]:
     yield _word("analog-input", 4, "active_alarms")
     yield _word("analog-input", 5, "worst_priority")
-    for word in range(4):
-        yield _word("analog-input", _FIRST_ALARM_WORD + word, f"alarm_bits_{16 * word}")
+    for word, offset in enumerate(registers.ALARM_WORDS):
+        yield _word("analog-input", offset, f"alarm_bits_{16 * word}")
 
 
 def _of_site() -> Iterator[Entry]:
@@ -98,7 +97,7 @@ def _floats(keys: tuple[str, ...], absent: set[str]) -> Iterator[Entry]:
         units = _UNITS.get(ending, _COUNT)
         return Entry("analog-input", offset, name, ("", ""), lambda _, part: part.get(key), units)
 
-    found = (entry(_FIRST_FLOAT + 2 * number, key) for number, key in enumerate(keys))
+    found = (entry(registers.FIRST_FLOAT + 2 * number, key) for number, key in enumerate(keys))
     return (each for each in found if each.name not in absent)
 
 

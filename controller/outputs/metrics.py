@@ -7,6 +7,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.control.alarms.conditions import NOTICE
+from controller.control.status import counted
+
 _BASE_UNITS = {
     "kpa": ("pascals", 1e3),
     "lps": ("cubic_meters_per_second", 1e-3),
@@ -42,7 +45,7 @@ class _Status(Collector):
                     family.add_metric([name, part[word]], 1)
             yield family
         alarms = GaugeMetricFamily("pumpd_alarms", "Active alarms.", labels=["priority"])
-        active = [a["priority"] for a in status["alarms"] if a["active"] and not a["suppressed"]]
+        active = [a["priority"] for a in counted(status["alarms"], NOTICE)]
         for priority in (1, 2, 3, 4):
             alarms.add_metric([str(priority)], active.count(priority))
         up = GaugeMetricFamily("pumpd_device_up", "1 while it answers.", labels=["device"])

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from config.access import Remote, ServerKeys
@@ -10,9 +10,10 @@ from config.display import Display
 from config.loops import Loop
 from config.site import Site
 from controller.control.alarms.conditions import CONDITIONS
+from controller.control.status import counted
 
 VERSION = 1
-BLOCK = 100
+BLOCK, FIRST_FLOAT = 100, 10
 FIRST_LOOP, FIRST_PUMP = 1000, 20000
 NONE = 0x8000
 WRITABLE: dict[int, Remote] = {50: "enable", 51: "requests", 52: "setpoint"}
@@ -28,7 +29,8 @@ LOOP_FLOATS = (
 )
 PUMP_FLOATS = ("speed_pct", "command_pct", "power_kw", "predicted_kw", "run_hours")
 ALARM_BITS = {code: bit for bit, code in enumerate(CONDITIONS)}
-_ALARM_WORDS = 4
+ALARM_WORDS = (6, 7, 8, 9, 60, 61, 62, 63)
+"""The offsets of the alarm bits, sixteen to each."""
 _SETPOINT_STEP = 0.1
 
 Part = dict[str, Any]
@@ -86,16 +88,18 @@ def pump_block(status: Part, name: str) -> list[int]:
 
 
 def _block(
-    words: list[int], alarms: Iterable[Part], part: Part, floats: Sequence[str]
+    words: list[int], alarms: Sequence[Part], part: Part, floats: Sequence[str]
 ) -> list[int]:
     """Return a block: four words of its own, its alarms' count, priority and bits, then floats."""
-    active = [alarm for alarm in alarms if alarm["active"]]
-    bits = sum({1 << ALARM_BITS[alarm["code"]] for alarm in active})
-    priorities = [alarm["priority"] for alarm in active if alarm["priority"] < 4]
+    bits = sum({1 << ALARM_BITS[alarm["code"]] for alarm in alarms if alarm["active"]})
+    priorities = [alarm["priority"] for alarm in counted(alarms)]
     block = [*words, *[0] * (4 - len(words)), len(priorities), min(priorities, default=0)]
-    block += [bits >> 16 * word & 0xFFFF for word in range(_ALARM_WORDS)]
+    block += [0] * (FIRST_FLOAT - len(block))
     for key in floats:
         block += struct.unpack(
             ">2H", struct.pack(">f", math.nan if part.get(key) is None else part[key])
         )
-    return [*map(int, block), *[0] * (BLOCK - len(block))]
+    block = [*map(int, block), *[0] * (BLOCK - len(block))]
+    for word, offset in enumerate(ALARM_WORDS):
+        block[offset] = bits >> 16 * word & 0xFFFF
+    return block

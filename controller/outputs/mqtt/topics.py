@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from config.site import Site
-from controller.control.status import Status
+from controller.control.status import Status, counted
 
 Payloads = Iterator[tuple[str, dict[str, Any]]]
 
@@ -53,7 +53,7 @@ def values(site: Site, status: Status) -> Payloads:
 def alarms(status: Status) -> dict[str, Any]:
     """Return the alarms as an operator sees them, with a count of those that are active."""
     listed = [alarm for alarm in status["alarms"] if not alarm["suppressed"]]
-    active = [alarm["priority"] for alarm in listed if alarm["active"] and alarm["priority"] < 4]
+    active = [alarm["priority"] for alarm in counted(listed)]
     return {"active": len(active), "worst_priority": min(active, default=None), "alarms": listed}
 
 

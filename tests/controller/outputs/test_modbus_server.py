@@ -12,7 +12,9 @@ from controller.control.decision import Mode
 from controller.control.status import status_of
 from controller.orders.messages import Answer
 from controller.outputs import register_map
+from controller.outputs.metrics import metrics
 from controller.outputs.modbus_server import ModbusServer
+from controller.outputs.mqtt import topics
 from controller.outputs.status_cache import StatusCache
 from drivers.drive import State
 from harness.rig import FT_OF_WATER, RESET, SITE, STEADY, Bench, edited, site_of
@@ -134,3 +136,22 @@ def test_a_write_whose_byte_count_is_wrong_changes_nothing(tmp_path, counted):
     master = Master(tmp_path)
     assert master.ask(bytes.fromhex(f"10 041A 0001 {counted}"), "10.0.0.9") == b"\x90\x03"
     assert master.run(1)["chw.mode"] != "disabled"
+
+
+def test_a_silent_module_is_one_alarm_in_every_output(tmp_path):
+    master = Master(tmp_path, SITE + RESET + SERVER.replace('"requests", ', ""))
+    master.run(20)
+    master.bench.strike("silence", "io")
+    master.run(120)
+    status = master.cache.status
+    assert (master.read(4, ">H"), topics.alarms(status)["active"]) == (1, 1)
+    assert b'pumpd_alarms{priority="1"} 1.0' in metrics(status)
+    assert master.read(1006, ">H") >> 7 & 1  # A suppressed `sensor_lost` keeps its bit.
+
+
+def test_alarm_bits_from_64_on_are_at_offset_60(tmp_path):
+    master = Master(tmp_path)
+    master.bench.engine.alarms.report("chw", "order_failed", "a cause")
+    master.run(1)
+    assert register_map.ALARM_BITS["mqtt_failed"] == 62
+    assert [master.read(address, ">H") for address in (9, 60, 1060, 20060)] == [0, 2, 2, 0]
