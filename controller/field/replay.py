@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from config.errors import InputError, listed
 from config.site import Site
 from config.units import Kind
-from controller.control.engine import Engine
+from controller.control.engine import RULES, Engine
 from controller.model.channels import ELAPSED, Cell, Channel, channel
 from controller.store.reader import Log, Run
 from controller.store.state import MEMORY, ORDER
@@ -70,11 +70,18 @@ def replay(log: Log, wanted: Sequence[Run], site: Site | None) -> list[Replay]:
         own, given = site or run.site, deque(inputs[run.id])
         _require_points(log, run, own)
         memory = given.popleft().data if given and given[0].kind == "memory" else None
+        kept = MEMORY.validate_json(memory) if memory else None
+        other_rules = (kept.rules if kept else 0) != RULES and own.settings.mode != "observe"
         if engine is None or run.id not in follows:
-            engine = Engine(own, MEMORY.validate_json(memory) if memory else None)
+            engine = Engine(own, kept)
             exact = whole and bool(memory) and not any(each.kind == "reload" for each in given)
         exact = exact and not run.summarised
         results[run.id] = result = Replay()
+        if other_rules:
+            result.notes.append(
+                f"It was logged by a version of pumpd ({run.version}) that decided differently, "
+                "chiefly when a pump or a sensor failed. A difference may come from that alone."
+            )
         if not exact:
             result.notes.append("Some of the run's rows are lost or summarised, so it may differ.")
         engine = _replay_run(log, run, own, engine, given, result)

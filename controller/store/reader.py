@@ -43,6 +43,8 @@ class Run:
     """The part and the slot of each channel."""
     summarised: bool
     """Whether its oldest rows each stand for up to a minute."""
+    version: str
+    """Of the pumpd that logged it."""
 
     @property
     def name(self) -> str:
@@ -91,6 +93,7 @@ class Log:
                 range(row.first_sample, stop),
                 places.get(row.id, {}),
                 row.raw_from > row.first_sample,
+                row.version,
             )
             for row, stop in zip(rows, ends, strict=False)
             if stop > row.first_sample

@@ -59,6 +59,7 @@ def test_the_log_exports_compares_and_replays(pumpd, folder):
     assert json.loads(pumpd("compare", log, "--run", "1", "--json").out)["rows"]["read"] == first
     replayed = json.loads(pumpd("replay", log, "--json").out)
     assert (replayed["cycles"], replayed["differing"]) == (first + second, 0)
+    assert f"version of pumpd ({folder.name}) that decided differently" in replayed["notes"][0]
 
 
 def test_its_site_runs_on_into_the_same_log_with_its_memory(pumpd, folder):
