@@ -33,9 +33,25 @@ GUARDED = [
     "orders/rights.py",
     "daemon/requests.py",
     "control/setpoint/overrides.py",
-    "control/sensing/[!_]*.py",
+    "control/sensing/counter.py",
+    "control/sensing/operating_point.py",
+    "control/sensing/plausibility.py",
     "control/protect/[!_]*.py",
+    "control/assess/[!_]*.py",
+    "control/pumps/trial.py",
+    "control/pumps/sequencer.py",
+    "control/pumps/changeover.py",
+    "control/pumps/fault_reset.py",
+    "control/alarms/alarm_list.py",
+    "control/alarms/bus_alarms.py",
 ]
+TESTED_WITH = {
+    **dict.fromkeys(("condition", "evidence", "response"), "assessor"),
+    **dict.fromkeys(("alarm_list", "bus_alarms"), "alarms"),
+    "changeover": "sequencer",
+    "fault_reset": "start_limits",
+}
+"""The modules that have no test file of their own name."""
 # cosmic-ray would swap each operator for every other. Most of those only raise a TypeError.
 ARITHMETIC = ["Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "RShift_LShift", "BitAnd_BitOr"]
 COMPARISONS = ["Eq_NotEq", "NotEq_Eq", "Is_IsNot", "IsNot_Is"]
@@ -119,6 +135,21 @@ def change(source, mutant):
     return next((n, was.strip(), now.strip()) for n, (was, now) in pairs if was != now)
 
 
+def replace_source(module, source):
+    """Run `source` as `module`, and give its classes and functions to those that import them."""
+    own = {id(value): name for name, value in vars(module).items() if _is_from(value, module)}
+    before = dict(vars(module))
+    exec(compile(source, module.__file__, "exec"), vars(module))
+    for name, other in list(sys.modules.items()):
+        for key, value in vars(other).items() if name.startswith("controller.") else ():
+            if id(value) in own and value is before[own[id(value)]]:
+                setattr(other, key, getattr(module, own[id(value)]))
+
+
+def _is_from(value, module):
+    return callable(value) and getattr(value, "__module__", None) == module.__name__
+
+
 def passes(module, source, arguments, patience):
     """Whether the tests pass within `patience` seconds, with `source` in place of `module`'s."""
     sys.stdout.flush()
@@ -128,18 +159,15 @@ def passes(module, source, arguments, patience):
         signal.alarm(patience)
         for stream in (sys.stdout, sys.stderr):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        exec(compile(source, module.__file__, "exec"), vars(module))
+        replace_source(module, source)
         os._exit(pytest.main(arguments))
     finally:
         os._exit(1)
 
 
 def survivors_of(path, scratch):
-    """Run the test file that mirrors `path` on each mutant. Return their count and the survivors.
-
-    Only what that file imports from the module itself is mutated, so it must test it directly.
-    """
-    tests = Path("tests") / path.with_name(f"test_{path.name}")
+    """Run the test file that mirrors `path` on each mutant. Return the count and the survivors."""
+    tests = Path("tests") / path.with_stem(f"test_{TESTED_WITH.get(path.stem, path.stem)}")
     source = path.read_text(encoding="utf-8")
     module = import_module(".".join(path.with_suffix("").parts))
     arguments = [*PYTEST, f"--basetemp={scratch}", str(tests)]
