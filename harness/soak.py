@@ -180,7 +180,8 @@ def soak(folder, seconds, seed, between=300):
             share = choose.choice(["100 %", "20 %"]) if some else "100 %"
             delay = f"{choose.uniform(0.31, 3):.2f} s"
             rig.strike(kind, target, duration=f"{lasts:.1f} s", share=share, delay=delay)
-            stops.struck(target, lasts)
+            # Water that runs back through one pump is the other's loss, as a burst pipe's would be.
+            stops.struck("chw" if kind == "leaking_check_valve" else target, lasts)
             judge.counts["faults"] += 1
             rig.rows[:-1], rig.commands[:] = [], []
         await wait(150)

@@ -10,7 +10,7 @@ def test_half_an_hour_of_random_faults_gives_no_wrong_value_reference_gap_or_sto
     failures = ("wrong values", "outside limits", "missing rows", "gaps", "healthy pumps stopped")
     assert {name: counts[name] for name in failures} == dict.fromkeys(failures, 0)
     assert counts["faults"] > 18
-    assert counts["in control"] > counts["cycles"] / 3
+    assert counts["in control"] > counts["cycles"] / 2
 
 
 def test_late_replies_behind_a_gateway_give_no_wrong_value(tmp_path):
