@@ -268,10 +268,10 @@ def _failure_lines(site: Site, loop: Loop) -> list[tuple[str, str]]:
             f"{duration(STANDS_BACK)}.{standby}",
         ),
         (
-            "No water moved",
+            "Loop stays short",
             "Start the standby. If that cures the loop, stop this pump and raise an alarm."
             if standby
-            else "Raise an alarm, if the pump's power or the flow shows it.",
+            else "Run on, and raise an alarm.",
         ),
         ("Meter lost", "Log kW as bad. Control goes on."),
         (

@@ -83,7 +83,8 @@ def _state(pump: dict[str, Any]) -> str:
         "locked out": pump["locked_by"],
         "by a protection": pump.get("limit") == "protection",
         "at its drive": pump.get("limit") == "stopped_at_drive",
-        "moved no water": pump.get("undelivered"),
+        "failed to start": pump.get("unproven"),
+        "failed its loop": pump.get("undelivered"),
     }
     return ", ".join([str(pump.get("state", "")), *(words for words, on in reasons.items() if on)])
 

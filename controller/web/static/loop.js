@@ -48,7 +48,7 @@ function tiles(name, loop, pumps) {
 }
 
 function pumpRow(name, pump, commands) {
-  const failure = HELD_OFF[pump.limit] ?? (pump.unproven ? "failed to start" : pump.undelivered ? "moved no water" : "");
+  const failure = HELD_OFF[pump.limit] ?? (pump.unproven ? "failed to start" : pump.undelivered ? "failed its loop" : "");
   const stopped = pump.locked_by ? "locked out" : failure;
   const words = [STATES[pump.state] ?? pump.state ?? "\u2014", stopped].filter(Boolean).join(", ");
   const look = ABNORMAL[pump.state] ?? (stopped ? "p3" : "");
