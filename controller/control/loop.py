@@ -107,6 +107,7 @@ class LoopController(Stateful):
         halt = Mode.PAUSED if paused else self._halt(cycle, operating, pumps, aim, source)
         common, ignored = self._common, self._regulator.ignored
         least = max([self.decision.floor, *common.limits(0)])
+        effort = pumps.applied / top if (top := max(common.limits(1), default=0.0)) else 1.0
         demand = Demand(
             aim=aim,
             wanted=halt is None,
@@ -116,7 +117,8 @@ class LoopController(Stateful):
             stage=len(self.sequencer.stage),
             easing=[name for name, share in common.blend.shares.items() if share < 1],
             ignored=ignored,
-            flat_out=ignored > 0 or pumps.applied >= FLAT_OUT * max(common.limits(1), default=0.0),
+            effort=effort,
+            flat_out=ignored > 0 or effort >= FLAT_OUT,
             at_floor=pumps.applied * FLAT_OUT <= least,
         )
         return Plan(pumps, source, halt, demand)
@@ -128,7 +130,11 @@ class LoopController(Stateful):
         halt = None if self.sequencer.exercising else plan.halt
         floor = self._floor.update(cycle, pumps, aim, self.sequencer)
         mode, common = self._common_speed(cycle, pumps, loop, halt or source.mode)
-        speeds = self._common.spread(common, source.action, floor, ceiling) | self._fixed_speeds()
+        speeds = self._common.spread(common, source.action, floor, ceiling)
+        ceilings = self.sequencer.trial.ceilings
+        speeds = {
+            n: min(at, ceilings.get(n, at)) for n, at in speeds.items()
+        } | self._fixed_speeds()
         self.decision = Decision(mode, floor, speeds, aim, pumps)
         self._loop_alarms.report(cycle, self.decision, loop, self.sequencer.pumps)
         return self.decision
@@ -279,7 +285,9 @@ class LoopController(Stateful):
         if sequencer.trial.under_way:
             lagging = [name for name, pump in loop.pumps.items() if pump.ramping]
             pace = Pace(sequencer.trial.upset(loop), True, lagging)
-        blend.update(drives, able, [*found, *sequencer.failed], pace, cycle.dt)
+        blend.update(
+            drives, able, [*found, *sequencer.failed, *sequencer.trial.ceilings], pace, cycle.dt
+        )
         self._changing_stage = blend.busy or bool(before and sequencer.wanted != before)
         if not was_busy or not (serving := [n for n in pumps.running if n in blend.shares]):
             return pumps

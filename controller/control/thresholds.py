@@ -92,16 +92,22 @@ ACCUSED_AFTER = 10.0
 """Seconds that a pump's finding must last to count against it. A meter lags a start by less."""
 SETTLED_AFTER = 20.0
 """Seconds at their speeds before the pumps of a trial are compared."""
+STEADY = 0.005
+"""Fall in speed, in those seconds, under which the valves have settled. They then give 1 % more."""
+WITH_EASE = 0.92
+"""Share of top speed under which a relief is clearly the better: it has 18 % of head in hand."""
 STRAINED = 0.03
 """Share of the setpoint that a loop may lose, flat out, before an outgoing pump is called back."""
 CURED = 0.4
 """Share of its shortfall that a loop may keep and count as cured. A standby may be the smaller."""
-LOAD_HAS_FALLEN = 0.03
-"""Fall in speed that shows less load. It is 7 % of pressure, more than noise or settling gives."""
+LOAD_HAS_FALLEN = 0.02
+"""Fall in speed that shows less load. It is 5 % of pressure, more than noise or settling gives."""
 PROBATION = 45.0
 """Seconds that a relief must carry the loop, for a blame on that alone. It outlasts a ramp."""
 SPELL, SPELLS, SPELLS_WITHIN = 15.0, 3, 1800.0
 """Seconds, count and seconds of a fault that comes and goes. Two spells may be chance."""
+GAPS = 1.5
+"""Times the last gap between spells that must pass without one. Spells do not come by the clock."""
 FIRST_RETRY, LONGEST_RETRY = 900.0, 4 * 3600.0
 """Seconds before a failed step is tried again. It doubles, so that pumps do not take turns."""
 PROVED_AFTER = 30.0

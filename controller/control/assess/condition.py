@@ -33,6 +33,8 @@ class Demand(NamedTuple):
     """The pumps that are held back as they come in or go out, and so may deliver nothing."""
     ignored: int = 0
     """The way in which the PID pushes the drives in vain: 1 up, -1 down, and else 0."""
+    effort: float = 0.0
+    """The common speed, as a share of its top."""
     flat_out: bool = False
     at_floor: bool = False
 

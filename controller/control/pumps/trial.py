@@ -9,7 +9,6 @@
 4. If the loop misses every pump, all run on, and the newcomer is tried less and less often.
 """
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -46,13 +45,17 @@ class _Run:
     newcomers: list[str] = field(default_factory=list)
     accused: dict[str, Finding] = field(default_factory=dict)
     missed: dict[str, float] = field(default_factory=dict)
-    """The pumps that were called back, each with a speed that the load then needed of it."""
+    """The pumps that were called back, each with its speed before it began to leave."""
     leaving: str | None = None
     accepted: float = 0.0
     """The lack when that pump began to leave."""
-    left_at: float = 0.0
-    """Its speed then."""
+    speeds: dict[str, float] = field(default_factory=dict)
+    """Each pump's speed then."""
+    returning: bool = False
+    """Whether the pumps are going back to those speeds, which are known to serve."""
     steady_for: float = 0.0
+    steady_at: float = 0.0
+    """The speed at which the pumps have been steady."""
     quiet_for: float = 0.0
     """Since a pump was last called back, or a spell began."""
     wait: float = limit.FIRST_RETRY
@@ -84,6 +87,11 @@ class Trial(Stateful):
     @property
     def under_way(self) -> bool:
         return self._run is not None
+
+    @property
+    def ceilings(self) -> Mapping[str, float]:
+        """The speeds that the pumps are to return to at once, after one has been called back."""
+        return self._run.speeds if self._run and self._run.returning else {}
 
     def upset(self, loop: LoopCondition) -> float:
         """Return how far short the loop is, beyond what it was before a pump began to leave."""
@@ -144,10 +152,13 @@ class Trial(Stateful):
             return
         spent = not loop.short or (loop.demand.flat_out and not choice.can_stage_up)
         if self._spell_open and spent and loop.failing_for >= limit.SPELL:
-            self._spells.append(now)
-            self._spell_open = False
-            if self._run:
-                self._run.quiet_for = 0.0
+            self._count_spell(now)
+
+    def _count_spell(self, now: float) -> None:
+        self._spells.append(now)
+        self._spell_open = False
+        if self._run:
+            self._run.quiet_for = 0.0
 
     def _is_worth_trying(self, name: str, loop: LoopCondition, now: float) -> bool:
         """Whether it has not been tried in vain, or that was long ago, or things have changed."""
@@ -169,6 +180,7 @@ class Trial(Stateful):
         self, run: _Run, cycle: Cycle, loop: LoopCondition, spares: Sequence[str], choice: Choice
     ) -> None:
         staying = [name for name in run.pumps if name != run.leaving]
+        spares = [name for name in spares if name not in run.pumps]
         lack = _lack(loop, staying)
         for name in [name for name in run.pumps if name in choice.unable]:
             self._drop(run, name, lack, cycle.now)
@@ -176,22 +188,26 @@ class Trial(Stateful):
         if run.holding != loop.demand.holding:
             run.holding, run.missed, run.leaving = loop.demand.holding, {}, None
         run.accused |= _accused(loop)
-        run.steady_for = (
-            run.steady_for + cycle.dt if _is_steady(loop, staying, run.leaving) else 0.0
-        )
+        speed = max(loop.pumps[name].speed for name in staying)
+        # Starved valves take minutes to close again. Only the accused leave before they have.
+        waits = not run.leaving and run.accused.keys().isdisjoint(run.pumps)
+        run.steady_at = run.steady_at if run.steady_for else speed
+        falling = waits and speed < run.steady_at - limit.STEADY
+        steady = not falling and _is_steady(loop, staying, run.leaving)
+        run.steady_for = run.steady_for + cycle.dt if steady else 0.0
         run.quiet_for += cycle.dt
+        above = (loop.pumps[n].speed > at + limit.STEADY for n, at in run.speeds.items())
+        run.returning = run.returning and any(above) and run.quiet_for < limit.SETTLED_AFTER
         recovering = loop.short and loop.stalled_for < limit.RECOVERY_WITHIN + loop.late
         if run.leaving:
             self._follow(run, run.leaving, loop, lack, cycle.now)
         elif recovering or run.steady_for < limit.SETTLED_AFTER + loop.late:
             return
-        elif lack > limit.SHORT and (
-            spare := next((n for n in spares if n not in run.pumps), None)
-        ):
-            self._add(run, spare, "the loop still fails")
+        elif lack > limit.SHORT and spares:
+            self._add(run, spares[0], "the loop still fails")
         elif leaving := self._next_to_leave(run, loop, lack):
-            run.leaving, run.left_at = leaving, loop.pumps[leaving].speed
-            run.accepted, run.steady_for = max(lack, 0.0), 0.0
+            run.leaving, run.accepted, run.steady_for = leaving, max(lack, 0.0), 0.0
+            run.speeds = {name: loop.pumps[name].speed for name in run.pumps}
 
     def _next_to_leave(self, run: _Run, loop: LoopCondition, lack: float) -> str | None:
         """Choose the accused first, then the newcomers, and the rest only if the loop is cured."""
@@ -210,8 +226,10 @@ class Trial(Stateful):
     def _follow(self, run: _Run, name: str, loop: LoopCondition, lack: float, now: float) -> None:
         """Call the leaving pump back if the loop misses it, or else let it go."""
         if lack > run.accepted + (limit.STRAINED if loop.demand.flat_out else limit.SHORT):
-            pump = loop.pumps[name]
-            run.missed[name], run.leaving = pump.speed if pump.steered else run.left_at, None
+            run.missed[name], run.leaving = run.speeds[name], None
+            run.returning = loop.pumps[name].steered
+            if run.steady_for >= limit.SPELL:  # It was spared for a while, so this is a new spell.
+                self._count_spell(now)
             run.steady_for = run.quiet_for = 0.0
             return
         if run.steady_for < self._probation(run, name) + loop.late:
@@ -219,12 +237,7 @@ class Trial(Stateful):
         reliefs = [
             n for n in run.newcomers if n != name and n in run.pumps and n not in run.accused
         ]
-        # A relief that now turns more slowly than when it was too slow has only met less load.
-        needed = [
-            n
-            for n in reliefs
-            if loop.pumps[n].speed > run.missed.get(n, math.inf) - limit.LOAD_HAS_FALLEN
-        ]
+        needed = [n for n in reliefs if n in run.missed and _does_better(loop, n, run.speeds[n])]
         accused = name in run.accused and (reliefs or (name in run.newcomers and not loop.failing))
         if _is_cured(run, lack) and (accused or (needed and name not in run.newcomers)):
             memory, self._spells = self._memory[name], []
@@ -241,7 +254,7 @@ class Trial(Stateful):
             return limit.SETTLED_AFTER
         least = limit.SETTLED_AFTER if name in run.newcomers else limit.PROBATION
         spells = self._spells
-        return max(least, 2 * (spells[-1] - spells[-2])) if len(spells) > 1 else least
+        return max(least, limit.GAPS * (spells[-1] - spells[-2])) if len(spells) > 1 else least
 
     def _drop(self, run: _Run, name: str, lack: float, now: float) -> None:
         run.pumps.remove(name)
@@ -321,6 +334,17 @@ def _is_steady(loop: LoopCondition, staying: Collection[str], leaving: str | Non
     pumps = [loop.pumps[name] for name in staying]
     arrived = all(pump.finding or (pump.speed and not pump.ramping) for pump in pumps)
     return arrived and not (loop.demand.easing or (leaving and loop.pumps[leaving].steered))
+
+
+def _does_better(loop: LoopCondition, relief: str, before: float) -> bool:
+    """Whether the relief carries the load that it shared at the speed `before`, and with ease.
+
+    If it now turns more slowly, the load has only fallen. If it must turn much faster, and nearly
+    flat out, the other pump was doing its share.
+    """
+    gain = loop.pumps[relief].speed - before
+    with_ease = gain < limit.LOAD_HAS_FALLEN or loop.demand.effort < limit.WITH_EASE
+    return gain > -limit.LOAD_HAS_FALLEN and with_ease
 
 
 def _is_cured(run: _Run, lack: float) -> bool:

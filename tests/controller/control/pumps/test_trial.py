@@ -38,7 +38,11 @@ class Station:
             )
         flat_out = met <= 1 and not self.has_reserve
         demand = Demand(
-            wanted=self.wanted, holding=self.holding, stage=self.stage, flat_out=flat_out
+            wanted=self.wanted,
+            holding=self.holding,
+            stage=self.stage,
+            effort=speed,
+            flat_out=flat_out,
         )
         loop = LoopCondition(
             None, pumps, demand, max(1 - met, 0.0) if self.holding else None, self.weak and met < 1
@@ -152,7 +156,7 @@ def test_under_an_overload_the_newcomer_is_eased_out_ever_more_seldom():
     assert tries == pytest.approx([40, 963, 2765, 6367], abs=1)
     assert (station.blamed, station.raised[0]) == ([], ("chw", "standby_assists", 3))
     station.load = 0.5
-    assert (station.run(25).running, station.trial.under_way) == (["p1"], False)
+    assert (station.run(45).running, station.trial.under_way) == (["p1"], False)
 
 
 def test_a_standby_that_only_helps_stays_and_no_other_is_eased_out():
@@ -211,11 +215,11 @@ def test_three_spells_of_15_s_in_half_an_hour_are_an_alarm(count, seconds, gap, 
     assert spells(Station(1), count, seconds, gap).raised == [("chw", "keeps_failing", 2)] * raised
 
 
-def test_a_pump_whose_fault_comes_and_goes_is_blamed_after_two_gaps_without_it():
+def test_a_pump_whose_fault_comes_and_goes_is_blamed_after_more_than_a_gap_without_it():
     station = spells(Station(1, 1), 4)
     assert station.changes[0] == (347, "p1", "p2")
-    assert (station.run(200).running, station.blamed) == (["p2"], [])
-    assert station.run(60).blamed == ["p1"]
+    assert (station.run(130).running, station.blamed) == (["p2"], [])
+    assert station.run(80).blamed == ["p1"]
     assert station.run(10).events[-1][:3] == ("cleared", "chw", "keeps_failing")
 
 
@@ -256,3 +260,16 @@ def test_a_blamed_pump_that_cures_the_loop_is_cleared():
     station = Station(1, 0.2, 1, load=1.5, stage=2)
     station.memory["p3"].undelivered = True
     assert station.run(300).blamed == ["p2"]
+
+
+@pytest.mark.parametrize(("duty", "blamed"), [(0.5, []), (0.01, ["p1"])])
+def test_a_relief_that_is_nearly_flat_out_proves_only_that_a_dead_pump_is_dead(duty, blamed):
+    station = Station(duty, 1, load=0.95).run(200)
+    assert (station.running, station.blamed) == (["p2"], blamed)
+
+
+def test_no_pump_is_eased_out_while_the_load_is_falling():
+    station = Station(0.2, 1, load=0.9).run(20)
+    for _ in range(100):
+        station.run(1).load -= 0.004
+    assert (len(station.changes), len(station.run(21).changes) > 1) == (1, True)
