@@ -112,14 +112,19 @@ def test_a_fault_code_is_told_from_the_rest_of_its_register(tmp_path, make):
 
 
 @pytest.mark.parametrize(
-    "make", ["abb-ach550", "schneider-altivar", "siemens-v20", "siemens-g120", "powerflex-525"]
+    "make",
+    [
+        *("abb-ach550", "schneider-altivar", "siemens-v20", "siemens-g120", "powerflex-525"),
+        *("yaskawa", "danfoss-fc102", "delta-gs20", "invertek-eco", "vacon-10"),
+    ],
 )
-def test_a_trip_on_a_silent_bus_is_known_by_its_code(tmp_path, make):
+def test_a_trip_on_a_silent_bus_is_known_by_its_code_and_reset(tmp_path, make):
     bench = bench_of(tmp_path, make, 'drive_on_silence = "trip"\ndrive_watchdog = "5 s"')
     bench.run(10)
     silence(bench, 10)
-    bench.run(20)
-    assert "because its bus was silent" in bench.raised()["p1", "tripped"].message
+    assert bench.run(30)["p1.state"] == "running"
+    assert "tripped" in bench.series("p1.state")
+    assert "tripped" not in bench.codes("alarm")
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,7 @@ class Stager(Stateful):
             load.short or (method == "speed" and bool(load.speed))
         )
         # A high threshold of speed would leave them there for hours, with an alarm.
-        flat_out = flat_out or (method == "speed" and load.beyond_curve)
+        flat_out = flat_out or (method == "speed" and load.beyond_curve and not load.short)
         delay = _HURRIED_DELAY if load.shortfall > _HURRIED_BEYOND else _FLAT_OUT_DELAY
         if self._flat_out(flat_out, dt, delay) and (wanted := self._step(1)):
             method, self._keep_for = "shortfall", _AFTER_SHORTFALL * load.short
