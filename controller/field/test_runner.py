@@ -95,7 +95,11 @@ class FieldTestRunner(Generic[T]):
 
     def note(self, time: float, event: Event) -> None:
         grave = event.level == "alarm" and (event.priority or FAULT) <= FAULT
-        if (grave and event.code not in _EXPECTED) or event.code in ("local", "locked_out"):
+        if (grave and event.code not in _EXPECTED) or event.code in (
+            "local",
+            "locked_out",
+            "trial",
+        ):
             self.abort(f"{event.subject}: {event.message}")
 
     def add(self, time: float, row: Row) -> None:

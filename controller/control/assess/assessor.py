@@ -55,9 +55,9 @@ class Assessor(Stateful):
             name: self._pump(name, evidence, cycle, demand, shut_in)
             for name in self._design.loop.pumps
         }
-        weak = shortfall is None and self._is_weak(evidence, demand, pumps)
+        weakness = self._weakness(evidence, demand, pumps) if shortfall is None else 0.0
         unused = evidence.shut_in and (len(evidence.speeds) == 1 or evidence.moves_water == NO)
-        found = LoopCondition(operating, pumps, demand, shortfall, weak, unused)
+        found = LoopCondition(operating, pumps, demand, shortfall, weakness, unused)
         failing = demand.wanted and found.failing
         starved = bool(demand.wanted and aim and not aim.thermal and aim.shortfall > limit.STARVED)
         found = found._replace(
@@ -135,22 +135,28 @@ class Assessor(Stateful):
             heads.append(self._tables[other].head(flow, evidence.speeds[other]))
         return min(heads) < limit.OUTDONE * self._tables[name].head(0.0, evidence.speeds[name])
 
-    def _is_weak(self, evidence: Evidence, demand: Demand, pumps: dict[str, PumpCondition]) -> bool:
-        """Whether a stage of even worn pumps would give more head or pressure at these speeds."""
+    def _weakness(
+        self, evidence: Evidence, demand: Demand, pumps: dict[str, PumpCondition]
+    ) -> float:
+        """Return how far the head or pressure is under what the least stage of worn pumps gives."""
         steady = [
             name
             for name, pump in pumps.items()
             if pump.speed >= limit.SLOWEST_JUDGED and not pump.ramping and name not in demand.easing
         ]
         if not (evidence.complete and 0 < demand.stage <= len(steady)):
-            return False
+            return 0.0
+        flow = evidence.most_flow()
+        share = flow if self._design.in_series else flow / demand.stage
+        steady.sort(key=lambda name: self._tables[name].head(share, evidence.speeds[name]))
+        stage = steady[: demand.stage]
         if evidence.head is not None:
-            return evidence.head < limit.WORN * evidence.curve_head(
-                evidence.most_flow(), demand.stage
-            )
-        if evidence.pressure is None or not self._design.closed:
-            return False
-        return evidence.pressure < evidence.least_pressure(demand.stage)
+            found, least = evidence.head, limit.WORN * evidence.curve_head(flow, stage)
+        elif evidence.pressure is not None and self._design.closed:
+            found, least = evidence.pressure, evidence.least_pressure(stage)
+        else:
+            return 0.0
+        return 1 - max(found, 0.0) / least if least > max(found, 0.0) else 0.0
 
     def _bears_out(self, code: str, name: str, evidence: Evidence) -> bool:
         """Whether the readings that the diagnosis `code` does not rest on would agree with it."""

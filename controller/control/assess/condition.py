@@ -69,8 +69,8 @@ class LoopCondition(NamedTuple):
     demand: Demand = Demand()
     shortfall: float | None = None
     """Below the setpoint, as a share and smoothed. It is `None` unless the loop is `holding`."""
-    weak: bool = False
-    """Whether, with nothing held, the head or pressure is under what even worn pumps would give."""
+    weakness: float = 0.0
+    """With nothing held, the share by which head or pressure is under what even worn pumps give."""
     shut_in: bool = False
     """Whether the pumps' whole head reaches the sensor, as it does when every valve is shut."""
     failing_for: float = 0.0
@@ -86,6 +86,10 @@ class LoopCondition(NamedTuple):
     @property
     def short(self) -> bool:
         return (self.shortfall or 0.0) > SHORT
+
+    @property
+    def weak(self) -> bool:
+        return self.weakness > 0
 
     @property
     def failing(self) -> bool:

@@ -109,7 +109,7 @@ class CrossCheck(Stateful):
         """Whether the other readings allow this pressure. They say too little of the rest."""
         if not (evidence and point in self._loop.pressures and self._design.closed):
             return True
-        least = evidence.least_pressure(len(evidence.speeds))
+        least = evidence.least_pressure(evidence.speeds)
         if evidence.head is not None:
             least = evidence.left_at_sensor(limit.WORN * evidence.head, evidence.most_flow())
         return least <= value <= self._most_pressure(evidence)
@@ -147,11 +147,14 @@ class CrossCheck(Stateful):
         return "shows no power, while its pump moves water" if sum(signs) > 1 else None
 
     def _most_pressure(self, evidence: Evidence) -> float:
-        """Return the most that a closed loop's sensor can have. A far lower head may be false."""
+        """Return the most that a closed loop's sensor can have.
+
+        The head may be the false one, so it counts only against a pressure beyond the curves.
+        """
         most, head = limit.ABOVE_SHUTOFF * evidence.shutoff, evidence.head
-        if head is not None and head > limit.WORN**2 * evidence.shutoff:
-            return min(most, limit.ABOVE_HEAD * head + limit.NIL_PRESSURE * self._design.held)
-        return most
+        if head is None or head < limit.WORN * evidence.shutoff:
+            return most
+        return min(most, max(limit.ABOVE_HEAD * head, evidence.shutoff))
 
     def _against_pressure(self, evidence: Evidence, pressure: float) -> str | None:
         design, most = self._design, self._most_pressure(evidence)
@@ -165,7 +168,7 @@ class CrossCheck(Stateful):
             return f"reads {shown}, which is more than the pumps make at their speed"
         flow, head = evidence.most_flow(), evidence.head
         if head is None:
-            head = limit.WORN * evidence.curve_head(flow, len(evidence.speeds))
+            head = limit.WORN * evidence.curve_head(flow, evidence.speeds)
         if low and evidence.left_at_sensor(head, flow) > limit.SOME_PRESSURE * design.held:
             return f"reads {shown}, while the pumps make their head and move water"
         return None

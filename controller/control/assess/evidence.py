@@ -1,6 +1,6 @@
 """What each of a loop's readings says on its own about whether the pumps move water."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 
 from config.loops import Loop
@@ -176,11 +176,11 @@ class Evidence:
         flows = [self.flow_by_power(name, self.power_margin(name) / 2) for name in self.speeds]
         return max(flows) if self.design.in_series else sum(flows)
 
-    def curve_head(self, flow: float, count: int) -> float:
-        """Return the head that `count` of the turning pumps should make at `flow`."""
-        share = flow if self.design.in_series else flow / count
-        heads = sorted(self._tables[name].head(share, n) for name, n in self.speeds.items())
-        return sum(heads[-count:]) if self.design.in_series else heads[-count:][0]
+    def curve_head(self, flow: float, pumps: Collection[str]) -> float:
+        """Return the least head that these turning pumps should make at `flow`."""
+        share = flow if self.design.in_series else flow / len(pumps)
+        heads = [self._tables[name].head(share, self.speeds[name]) for name in pumps]
+        return sum(heads) if self.design.in_series else min(heads)
 
     def left_at_sensor(self, head: float, flow: float) -> float:
         """Return what the design's lift and friction leave of `head`."""
@@ -192,21 +192,21 @@ class Evidence:
         """What the curves and the design give at the metered flow, if there is one."""
         if self.flow is None or not self.speeds:
             return None
-        return self.left_at_sensor(self.curve_head(self.flow, len(self.speeds)), self.flow)
+        return self.left_at_sensor(self.curve_head(self.flow, self.speeds), self.flow)
 
-    def least_pressure(self, count: int) -> float:
-        """Return the least that `count` of the pumps would leave at the sensor, if they are sound.
+    def least_pressure(self, pumps: Collection[str]) -> float:
+        """Return the least that these pumps would leave at the sensor, if they are sound.
 
         With no meter, the flow may be as great as it is with every valve open.
         """
         design, flow = self.design, self.most_flow()
-        least = self.left_at_sensor(limit.WORN * self.curve_head(flow, count), flow)
+        least = self.left_at_sensor(limit.WORN * self.curve_head(flow, pumps), flow)
         if self.flow is not None:
             return least
 
         def lack(flow: float) -> float:
             needed = design.held * (flow / design.flow) ** 2
-            return needed - self.left_at_sensor(self.curve_head(flow, count), flow)
+            return needed - self.left_at_sensor(self.curve_head(flow, pumps), flow)
 
         wide_open = design.held * (solve(lack, 0.0, 0.0, 2 * design.flow) / design.flow) ** 2
         return max(least, limit.WIDE_OPEN * wide_open)

@@ -9,6 +9,7 @@
 4. If the loop misses every pump, all run on, and the newcomer is tried less and less often.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -79,6 +80,8 @@ class Trial(Stateful):
     """When the loop has lately begun to fail."""
     _spell_open: bool = False
     """Whether a failure now would be a new spell."""
+    _replaced_at: dict[str, float] = field(default_factory=dict)
+    """When each pump last gave way to a newcomer that the loop had missed."""
     _proving: dict[str, float] = field(default_factory=dict)
 
     def __init__(self, name: str, alarms: Alarms, memory: Mapping[str, PumpMemory]) -> None:
@@ -225,7 +228,8 @@ class Trial(Stateful):
 
     def _follow(self, run: _Run, name: str, loop: LoopCondition, lack: float, now: float) -> None:
         """Call the leaving pump back if the loop misses it, or else let it go."""
-        if lack > run.accepted + (limit.STRAINED if loop.demand.flat_out else limit.SHORT):
+        spent = run.holding and loop.demand.flat_out
+        if lack > run.accepted + (limit.STRAINED if spent else limit.SHORT):
             run.missed[name], run.leaving = run.speeds[name], None
             run.returning = loop.pumps[name].steered
             if run.steady_for >= limit.SPELL:  # It was spared for a while, so this is a new spell.
@@ -237,7 +241,11 @@ class Trial(Stateful):
         reliefs = [
             n for n in run.newcomers if n != name and n in run.pumps and n not in run.accused
         ]
-        needed = [n for n in reliefs if n in run.missed and _does_better(loop, n, run.speeds[n])]
+        # An unlike pump gets its place back, and would take turns if it were never blamed.
+        again = now - self._replaced_at.get(name, -math.inf) < limit.SPELLS_WITHIN
+        missed = [n for n in reliefs if n in run.missed]
+        needed = [n for n in missed if again or _does_better(loop, n, run.speeds[n])]
+        self._replaced_at |= {name: now} if missed else {}
         accused = name in run.accused and (reliefs or (name in run.newcomers and not loop.failing))
         if _is_cured(run, lack) and (accused or (needed and name not in run.newcomers)):
             memory, self._spells = self._memory[name], []
@@ -309,11 +317,15 @@ class Trial(Stateful):
 
 
 def _lack(loop: LoopCondition, pumps: Collection[str]) -> float:
-    """Return the shortfall. With nothing held, it is all unless a stage of `pumps` seems sound."""
+    """Return the shortfall, or what stands for it where nothing is held.
+
+    That is all of it if too few of `pumps` seem sound, and from a half up if they are weak.
+    """
     if loop.shortfall is not None:
         return loop.shortfall
-    sound = sum(not loop.pumps[name].finding for name in pumps)
-    return float(loop.weak or sound < loop.demand.stage)
+    if sum(not loop.pumps[name].finding for name in pumps) < loop.demand.stage:
+        return 1.0
+    return (1 + loop.weakness) / 2 if loop.weak else 0.0
 
 
 def _accused(loop: LoopCondition) -> dict[str, Finding]:
@@ -342,6 +354,8 @@ def _does_better(loop: LoopCondition, relief: str, before: float) -> bool:
     If it now turns more slowly, the load has only fallen. If it must turn much faster, and nearly
     flat out, the other pump was doing its share.
     """
+    if not loop.demand.holding:  # The speed is given, so it shows neither.
+        return True
     gain = loop.pumps[relief].speed - before
     with_ease = gain < limit.LOAD_HAS_FALLEN or loop.demand.effort < limit.WITH_EASE
     return gain > -limit.LOAD_HAS_FALLEN and with_ease

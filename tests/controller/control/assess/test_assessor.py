@@ -302,3 +302,9 @@ def test_noise_of_2_percent_hides_neither_a_stuck_sensor_nor_a_sound_one():
             lambda speed, power=power: noise.gauss(10, 0.2) * (speed / 0.81) ** power,
         )
         assert list(loop.memory.false_readings) == false
+
+
+def test_a_stage_is_weak_only_if_the_least_of_the_turning_pumps_would_do_better():
+    assert Loop(2)(1.0, 0.8, litres=50, head=8.085, stage=1).weakness == pytest.approx(
+        0.5, abs=0.01
+    )

@@ -36,7 +36,7 @@ class Loop:
     ("point", "false", "sound", "seconds", "priority"),
     [
         ("dp", 4.9e3, 5.1e3, 8, 1),
-        ("dp", 448e3, 445e3, 30, 1),  # 1.2 times the head, and a twentieth of the setpoint.
+        ("dp", 443e3, 440e3, 30, 1),  # 1.2 times the head.
         ("flow", 0.0019, 0.0021, 30, 2),
         ("head", 0.59, 0.61, 30, 2),
         ("shaft1", 590, 610, 30, 2),
@@ -68,6 +68,7 @@ def test_a_reading_that_the_others_contradict_is_not_believed(
         {"dp": 0, "flow": 0, "head": 0, "shaft1": 0},  # The coupling has broken.
         {"dp": 0, "flow": None, "head": None, "shaft1": None},
         {"dp": 580e3, "head": None},
+        {"dp": 390e3, "head": 29},  # The head has stuck.
         {"dp": 200e3, "head": 0, "flow": None, "shaft1": None},
         {"shaft1": 0, "flow": None},
     ],

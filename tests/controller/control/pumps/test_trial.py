@@ -45,7 +45,11 @@ class Station:
             flat_out=flat_out,
         )
         loop = LoopCondition(
-            None, pumps, demand, max(1 - met, 0.0) if self.holding else None, self.weak and met < 1
+            None,
+            pumps,
+            demand,
+            max(1 - met, 0.0) if self.holding else None,
+            max(1 - met, 0.0) if self.weak else 0.0,
         )
         self._failing_for = self._failing_for + 1 if loop.failing else 0
         return loop._replace(
@@ -273,3 +277,17 @@ def test_no_pump_is_eased_out_while_the_load_is_falling():
     for _ in range(100):
         station.run(1).load -= 0.004
     assert (len(station.changes), len(station.run(21).changes) > 1) == (1, True)
+
+
+@pytest.mark.parametrize(("standby", "running"), [(0.3, ["p1", "p2"]), (0.05, ["p1"])])
+def test_where_nothing_is_held_a_weak_standby_stays_if_it_is_far_better(standby, running):
+    station = Station(0, standby, holding=False)
+    station.weak = True
+    assert (station.run(300).running, station.blamed) == (running, [])
+
+
+@pytest.mark.parametrize(("later", "blamed"), [(100, ["p1"]), (1800, [])])
+def test_a_pump_that_gives_way_twice_in_half_an_hour_is_blamed_however_narrowly(later, blamed):
+    station = Station(0.5, 1, load=0.95).run(200 + later)
+    station.running = ["p1"]
+    assert station.run(400).blamed == blamed
