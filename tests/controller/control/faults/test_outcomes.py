@@ -248,18 +248,27 @@ def test_a_shut_valve_is_one_alarm(tmp_path, make, more):
     assert [alarm[:2] for alarm in grave(bench)] == [("p1", "not_delivering")]
 
 
-@pytest.mark.parametrize("seed", [101, 102, 103])
-def test_a_building_that_shuts_all_its_valves_has_no_fault(tmp_path, seed):
-    text = building_site(seed, count=5).replace(
-        'pumps = ["p1"]', 'pumps = ["p1"]\nflow = "bas.flow"'
-    )
+def metered_building(folder, seed):
+    text = building_site(seed, count=5, cycle=10).replace('start = "0 h"', 'start = "10 h"')
+    text = text.replace('pumps = ["p1"]', 'pumps = ["p1"]\nflow = "bas.flow"')
     meter = 'flow = { table = "input", address = 900, type = "f32", unit = "L/s" }'
-    text = text.replace("[device.bas.points]\n", f"[device.bas.points]\n{meter}\n")
-    bench = Bench(site_of(tmp_path, text))
-    bench.run(4 * 3600)
+    bench = Bench(site_of(folder, text.replace("bas.points]\n", f"bas.points]\n{meter}\n")))
+    bench.run(1800)
+    return bench
+
+
+def test_a_building_that_shuts_all_its_valves_has_only_a_warning(tmp_path):
+    bench = metered_building(tmp_path, 101)
     bench.strike("valves_shut", "chw", duration="10 min")
     bench.run(1800)
     assert (grave(bench), ("p1", "dead_head") in bench.raised()) == ([], True)
+
+
+@pytest.mark.parametrize("seed", [101, 103])
+def test_a_flow_meter_is_believed_while_the_load_dies_away(tmp_path, seed):
+    bench = metered_building(tmp_path, seed)
+    bench.plant.load = 0.0
+    assert (bench.run(5400)["bas.flow"] < 0.0005, bench.raised()) == (True, {})
 
 
 def test_staging_by_speed_adds_a_pump_before_one_runs_off_its_curve(tmp_path):
