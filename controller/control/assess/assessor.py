@@ -56,7 +56,7 @@ class Assessor(Stateful):
             for name in self._design.loop.pumps
         }
         weakness = self._weakness(evidence, demand, pumps) if shortfall is None else 0.0
-        unused = evidence.shut_in and (len(evidence.speeds) == 1 or evidence.moves_water == NO)
+        unused = shut_in and (len(evidence.speeds) == 1 or evidence.moves_water == NO)
         found = LoopCondition(operating, pumps, demand, shortfall, weakness, unused)
         failing = demand.wanted and found.failing
         starved = bool(demand.wanted and aim and not aim.thermal and aim.shortfall > limit.STARVED)

@@ -72,7 +72,7 @@ class LoopCondition(NamedTuple):
     weakness: float = 0.0
     """With nothing held, the share by which head or pressure is under what even worn pumps give."""
     shut_in: bool = False
-    """Whether the pumps' whole head reaches the sensor, as it does when every valve is shut."""
+    """Whether the pumps hold the pressure, so that any want of flow is the valves' doing."""
     failing_for: float = 0.0
     """Seconds for which it has been short or weak, or a pump has had a finding."""
     stalled_for: float = 0.0

@@ -286,10 +286,12 @@ class Trial(Stateful):
 
     def _report(self, loop: LoopCondition, choice: Choice) -> None:
         report, run = self._alarms.report, self._run
+        # No trial is made for a pump that is exercised while its loop is disabled.
+        relievable = run or (choice.spares and loop.demand.wanted)
         for name, memory in self._memory.items():
             finding = loop.pumps[name].finding
             dry = [(name, "dry_run")] if finding is Finding.DRY else []
-            if finding in (Finding.DRY, Finding.NO_FLOW) and not (run or choice.spares):
+            if finding in (Finding.DRY, Finding.NO_FLOW) and not relievable:
                 cause = f"{finding}, and no other pump can take its place"
                 urgent = URGENT if loop.short or not loop.demand.holding else None
                 delay = limit.DOUBTED_AFTER + loop.late

@@ -139,3 +139,10 @@ def test_a_pump_that_is_slowly_eased_out_is_not_latched_for_its_want_of_flow(tmp
     swap(bench)
     assert running(bench.run(900)) == ["p2"]
     assert {"dead_head", "protection_stop"} & set(bench.codes("alarm")) == set()
+
+
+def test_an_exercise_in_a_disabled_loop_reports_a_shut_valve(tmp_path):
+    bench = exercised(tmp_path, ', when_disabled = true }\nenable.schedule = ["12:00-13:00"]')
+    bench.strike("shut_valve", "p2")
+    bench.run(1.5 * HOUR)
+    assert list(bench.raised()) == [("p2", "not_delivering")]
