@@ -1,8 +1,8 @@
 """Finds a reading that does not answer a large change of speed, whether it shows noise or not.
 
 A sound pressure stands still too while the PID holds it through a change of load. So when the speed
-has moved far and the held reading has not, the speed is eased back to see. A sound sensor answers
-within the first point or so, and that ends the test.
+has moved far or the flow has stopped, and the held reading has not, the speed is eased to see.
+A sound sensor answers within the first point or so, and that ends the test.
 """
 
 import math
@@ -13,7 +13,7 @@ from config.site import Site
 from config.units import Kind
 from controller.control import thresholds as limit
 from controller.control.assess.condition import Finding, LoopCondition
-from controller.control.assess.evidence import YES, Design, Evidence
+from controller.control.assess.evidence import NO, YES, Design, Evidence
 from controller.control.cycle import Cycle
 from controller.model.memory import FalseReading, LoopMemory
 from drivers.stateful import Stateful
@@ -38,6 +38,7 @@ class _Stillness:
     lasted: float = 0.0
     speeds: Mapping[str, float] = field(default_factory=dict)
     expected: float | None = None
+    flowed: bool = False
     unanswered_for: float = 0.0
 
     def has_moved(self, value: float, resolution: float, dt: float) -> bool:
@@ -56,6 +57,7 @@ class _Stillness:
         self.level = self.smooth = self.last
         self.samples, self.lasted, self.unanswered_for = 1, 0.0, 0.0
         self.speeds, self.expected = evidence.speeds, evidence.expected_pressure
+        self.flowed = evidence.moves_water == YES
 
 
 def _change(before: Mapping[str, float], now: Mapping[str, float]) -> float:
@@ -138,12 +140,16 @@ class Response(Stateful):
             still.begin(evidence)
 
     def _due_test(self, still: _Stillness, evidence: Evidence, loop: LoopCondition) -> _Test | None:
-        """Begin a test if the speed has moved far, or as far as it can, with no answer."""
+        """Begin a test if the speed has moved far or to a limit, or if the flow has stopped."""
         change, shortfall = _change(still.speeds, evidence.speeds), loop.shortfall or 0.0
         if still.lasted < self._answer_time or loop.demand.ignored:
             return None
         if abs(change) >= limit.SPEED_STEP and not self._is_explained(still, evidence):
             return _Test(-math.copysign(1.0, change), evidence.speeds)
+        if still.flowed and evidence.moves_water == NO:
+            return _Test(
+                1.0 if loop.demand.effort < 1 - limit.SPEED_STEP else -1.0, evidence.speeds
+            )
         at_limit = loop.demand.flat_out if shortfall > 0 else loop.demand.at_floor
         least = limit.SERVED if self._tested_at else 2 * limit.STILL
         if at_limit and abs(shortfall - self._tested_at) > least:
