@@ -127,7 +127,8 @@ class Assessor(Stateful):
         """Whether a sound pump would move water now, against the others or against the valves."""
         others = [n for n in evidence.speeds if n != name and evidence.by_power(n) == YES]
         if self._design.in_series or not others:
-            return not shut_in and evidence.by_meter() != YES
+            lifts = limit.WORN * evidence.shutoff > self._design.lift
+            return lifts and not shut_in and evidence.by_meter() != YES
         heads = []
         for other in others:
             metered = None if evidence.flow is None else evidence.flow / len(others)
