@@ -90,8 +90,8 @@ PATIENCE = 120.0
 """The same while the speed or the stage can still rise. Guideline 36 stages up in half of that."""
 ACCUSED_AFTER = 10.0
 """Seconds that a pump's finding must last to count against it. A meter lags a start by less."""
-SETTLED_AFTER = 20.0
-"""Seconds at their speeds before the pumps of a trial are compared."""
+SETTLED_AFTER, SETTLING_CYCLES = 20.0, 4
+"""Seconds at their speeds before a trial's pumps are compared, and the cycles that a PID needs."""
 STEADY = 0.005
 """Fall in speed, in those seconds, under which the valves have settled. They then give 1 % more."""
 WITH_EASE = 0.92

@@ -125,7 +125,8 @@ class Trial(Stateful):
         outgoing = next((name for name in spares if name in loop.demand.easing), None)
         spent = loop.demand.flat_out and not choice.can_stage_up
         if outgoing and spent and (loop.shortfall or 0.0) > limit.STRAINED:
-            grounds, missed = "the loop misses it", {outgoing: loop.pumps[outgoing].speed}
+            grounds = "the pump that relieves it cannot carry the loop"
+            missed = {outgoing: loop.pumps[outgoing].speed}
         elif found := self._grounds(loop, spent, now):
             grounds, missed = found, {}
         else:
@@ -202,9 +203,10 @@ class Trial(Stateful):
         above = (loop.pumps[n].speed > at + limit.STEADY for n, at in run.speeds.items())
         run.returning = run.returning and any(above) and run.quiet_for < limit.SETTLED_AFTER
         recovering = loop.short and loop.stalled_for < limit.RECOVERY_WITHIN + loop.late
+        settling = max(limit.SETTLED_AFTER, limit.SETTLING_CYCLES * cycle.dt) + loop.late
         if run.leaving:
             self._follow(run, run.leaving, loop, lack, cycle.now)
-        elif recovering or run.steady_for < limit.SETTLED_AFTER + loop.late:
+        elif recovering or run.steady_for < settling:
             return
         elif lack > limit.SHORT and spares:
             self._add(run, spares[0], "the loop still fails")
@@ -286,8 +288,9 @@ class Trial(Stateful):
 
     def _report(self, loop: LoopCondition, choice: Choice) -> None:
         report, run = self._alarms.report, self._run
+        resting = self._no_help.keys() - choice.serving - set(choice.unable)
         # No trial is made for a pump that is exercised while its loop is disabled.
-        relievable = run or (choice.spares and loop.demand.wanted)
+        relievable = run or ((choice.spares or resting) and loop.demand.wanted)
         for name, memory in self._memory.items():
             finding = loop.pumps[name].finding
             dry = [(name, "dry_run")] if finding is Finding.DRY else []

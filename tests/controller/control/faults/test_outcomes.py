@@ -7,7 +7,7 @@ import pytest
 from controller.model.events import Order
 from harness.buildings import building_site
 from harness.plants import INSTRUMENTS, plant, pump, running, seconds_below
-from harness.rig import FT, Bench, edited, site_of
+from harness.rig import FT, PUMP, Bench, edited, site_of
 
 SETPOINT = pytest.approx(30 * FT, rel=0.05)
 WEAKNESSES = {
@@ -128,6 +128,44 @@ def test_a_sensor_that_sticks_with_noise_is_not_believed(tmp_path, reads, most, 
     assert (bench.run(60)["chw.mode"], grave(bench)) == ("fallback", [("io.dp", "contradicted", 1)])
 
 
+@pytest.mark.parametrize("instruments", ["every meter", "the drives' power"])
+def test_a_sensor_stuck_at_its_setpoint_does_not_hide_a_dead_pump(tmp_path, instruments):
+    bench = station(tmp_path, instruments=instruments, load=70)
+    bench.run(200)
+    bench.strike("sticks", "io.dp")
+    bench.run(30)
+    bench.strike("shut_valve", "p1")
+    row = bench.run(300)
+    assert (running(row), row["chw.mode"], blamed(bench)) == (["p2"], "fallback", ["p1"])
+
+
+def test_a_blocked_main_blames_no_pump_while_the_standby_rests(tmp_path):
+    bench = station(tmp_path, more=pump(2, PUMP + 'min_off = "5 min"\n'))
+    bench.strike("blocked", "chw")
+    bench.run(600)
+    assert (starts(bench), blamed(bench)) == (1, [])
+    assert "not_delivering" not in bench.codes("alarm")
+
+
+def test_a_long_cycle_lets_the_pid_settle_before_the_pumps_are_compared(tmp_path):
+    text = edited(INSTRUMENTS["pressure alone"]["text"], database='"plant.sqlite"\ncycle = "20 s"')
+    bench = plant(tmp_path, "duty = 1", INSTRUMENTS["pressure alone"]["more"], 45, "", text)
+    bench.run(600)
+    bench.strike("shut_valve", "p1")
+    assert (running(bench.run(1200)), blamed(bench)) == (["p2"], ["p1"])
+
+
+def test_a_pump_too_slow_to_reach_its_lift_is_not_doubted(tmp_path):
+    text = edited(pressure=None, setpoint=None).replace('head = "io.head"\n', "")
+    text = text.replace(
+        "[loop.chw]", '[loop.chw]\nflow_setpoint = "500 gpm"\nstatic_head = "45 ft"'
+    )
+    bench = plant(tmp_path, "duty = 1", text=text)
+    bench.engine.obey(Order("override", "chw", "speed", "Ann", 0.3, 3600))
+    bench.run(300)
+    assert "trial" not in bench.codes("info")
+
+
 def test_a_false_reading_stays_false_through_a_rest_a_restart_and_another_false_value(tmp_path):
     bench = station(tmp_path, more="")
     bench.strike("zero", "io.dp")
@@ -209,7 +247,7 @@ def test_a_pump_that_did_not_start_stays_failed_across_a_restart_until_it_is_res
     bench.restart()
     bench.run(20)
     assert active(bench) == [("p2", "not_started")]
-    assert bench.engine.obey(Order("swap_lead", "chw")) == "no like pump stands by"
+    assert bench.engine.obey(Order("swap_lead", "chw")).startswith("no like pump stands by")
     bench.engine.obey(Order("reset", "p2"))
     bench.run(20)
     assert (active(bench), bench.engine.obey(Order("swap_lead", "chw"))) == ([], None)
