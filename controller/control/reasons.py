@@ -18,9 +18,9 @@ _MODES = {
     Mode.DISABLED: "The loop is not enabled, so its pumps are stopped.",
     Mode.ASLEEP: "Nothing is being drawn, so the pump sleeps until the pressure falls.",
     Mode.PAUSED: "No water can flow, so a protection has stopped the pumps for a while.",
-    Mode.STOP: "The sensor cannot be read, and the site asks for a stop.",
-    Mode.HOLD: "The sensor cannot be read, so the speed is held.",
-    Mode.FALLBACK: "The sensor cannot be read, so the fallback speed applies.",
+    Mode.STOP: "The sensor has no good reading, and the site asks for a stop.",
+    Mode.HOLD: "The sensor has no good reading, so the speed is held.",
+    Mode.FALLBACK: "The sensor has no good reading, so the fallback speed applies.",
     Mode.FIXED: "The loop runs at a fixed speed.",
 }
 _OBSTACLES = {

@@ -81,7 +81,7 @@ CONDITIONS = {
         FAULT,
         300,
         "The pressure is over 20 % below its setpoint. Priority 1 after 2 min under half",
-        "Check the pumps, the strainer, the bypass, and the sensor against a gauge.",
+        "Check the pumps, strainer and bypass, and the sensor against a gauge. Look for a leak.",
     ),
     "loads_lost": Condition(
         WARNING, 30, "A load of the reset cannot be read", "Check its device and its point."
@@ -295,8 +295,8 @@ CONDITIONS = {
         FAULT,
         0,
         "A pump has failed its loop, or moves no water. Priority 1 if no other carries the loop",
-        "Check its drive, valves, strainer, coupling and rotation, and the other pumps' check "
-        "valves. Then use `pumpd reset`.",
+        "Check its drive, valves, strainer, vent, coupling and rotation, and the other pumps' "
+        "check valves. Then use `pumpd reset`.",
     ),
     "stopped_at_drive": Condition(
         FAULT,
@@ -378,7 +378,8 @@ CONDITIONS = {
         WARNING,
         0,
         "A loop needs a standby as well as its usual pumps",
-        "Look for a leak, an open bypass or worn pumps. The standby stops once it can be spared.",
+        "Look for a leak, an open bypass, a clogged strainer or worn pumps. The standby stops "
+        "once it can be spared.",
     ),
     "order_failed": Condition(
         FAULT,

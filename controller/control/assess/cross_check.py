@@ -124,7 +124,7 @@ class CrossCheck(Stateful):
         pressed = design.closed and pressure > limit.SOME_PRESSURE * design.held
         if point == self._loop.flow:
             flows = evidence.apart_from_the_meter(evidence.by_powers()) > 0
-            return "shows no flow, while the pumps' power and pressure show one" if flows else None
+            return "shows no flow, while the other readings show one" if flows else None
         if point == self._loop.head:
             works = pressed and YES in (evidence.by_meter(), evidence.by_powers())
             return (

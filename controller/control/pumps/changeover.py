@@ -41,7 +41,9 @@ class Changeover:
             return "a changeover is already under way"
         if not relievable:
             self._note(f"no like pump stands by for the changeover by {by}")
-            return "no like pump stands by" if serving else "no pump runs"
+            doubted = [n for n, p in pumps.items() if p.failed_at is not None and not p.obstacle]
+            why = "".join(f", and {n} has failed before and needs a reset" for n in doubted)
+            return f"no like pump stands by{why}" if serving else "no pump runs"
         self._memory.swap = Swap(max(relievable, key=lambda name: pumps[name].hours), by, now)
         self._note(f"{self.retiring} hands over, by {by}")
         return None

@@ -46,7 +46,8 @@ def test_a_blamed_pump_sits_out_changeovers_until_it_is_reset(tmp_path):
     bench.strike("shut_valve", "p2", duration="400 s")
     swap(bench)
     bench.run(500)
-    assert bench.engine.obey(Order("swap_lead", "chw")) == "no like pump stands by"
+    refusal = bench.engine.obey(Order("swap_lead", "chw"))
+    assert refusal == "no like pump stands by, and p2 has failed before and needs a reset"
     bench.engine.obey(Order("reset", "p2"))
     bench.run(10)
     swap(bench)

@@ -82,7 +82,7 @@ def test_with_both_drives_silent_nothing_changes():
 def test_a_pump_that_does_not_start_in_18_s_stays_last_until_it_turns():
     station = Station(p1=stopped())
     assert [station(seconds) for seconds in (19, 1, 60)] == ["p1", "p1 p2", "p2"]
-    assert station.swap() == "no like pump stands by"
+    assert station.swap().startswith("no like pump stands by")
     assert station(3, p1=None, p2=tripped()) == "p1"
     assert not station.limits["p1"].memory.unproven
 
