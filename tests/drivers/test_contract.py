@@ -97,18 +97,23 @@ def test_hand_mode_is_followed_and_handed_back(tmp_path, make):
 
 
 @every_drive
-@pytest.mark.parametrize(("setting", "state"), [("run", "running"), ("trip", "tripped")])
+@pytest.mark.parametrize("setting", ["run", "trip"])
 @pytest.mark.long
-def test_in_silence_the_drives_own_watchdog_decides(tmp_path, make, setting, state):
+def test_in_silence_the_drives_own_watchdog_decides(tmp_path, make, setting):
+    """Its trip is reset if the code says why. Grundfos and a copy's twin give no such code."""
+    stays_tripped = setting == "trip" and make in (*OWN, "grundfos-cim")
+
     async def story(rig):
         await rig.run(30)
         rig.strike("silence", "vfd1", duration="20 s")
         row = await rig.run(19)
         assert (row["p1.state"], row["p1.speed"]) == ("unknown", None)
-        assert (await rig.run(15))["p1.state"] == state
+        assert (await rig.run(15))["p1.state"] == ("tripped" if stays_tripped else "running")
 
     more = f'drive_on_silence = "{setting}"\ndrive_watchdog = "8 s"'
-    assert play(site_with(tmp_path, make, more=more), story).codes("alarm")[0] == "no_reply"
+    rig = play(site_with(tmp_path, make, more=more), story)
+    assert rig.codes("alarm")[0] == "no_reply"
+    assert ("tripped" in rig.series("p1.state")) == (setting == "trip")
 
 
 @every_drive
