@@ -327,6 +327,7 @@ def test_a_forwarder_that_keeps_running_rides_out_an_outage(tmp_path, server, ur
             assert "keeps trying" in process.stderr.readline()
         finally:
             server.start()
-            assert "Forwarding" in process.stderr.readline()
+            # A server that is starting up refuses in other words, which makes another line.
+            assert any("Forwarding" in line for line in process.stderr)
             process.terminate()
     assert (process.returncode, len({row[1] for row in forwarded(url)[0]})) == (0, 1)
