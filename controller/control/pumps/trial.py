@@ -166,6 +166,8 @@ class Trial(Stateful):
 
     def _is_worth_trying(self, name: str, loop: LoopCondition, now: float) -> bool:
         """Whether it has not been tried in vain, or that was long ago, or things have changed."""
+        if self._memory[name].undelivered and len(self._spells) >= limit.SPELLS:
+            return loop.stalled_for >= limit.PATIENCE  # It is not started for each short spell.
         if (tried := self._no_help.get(name)) is None:
             return True
         worse = not self._run and _lack(loop, loop.pumps) > tried.lack + limit.SHORT
@@ -250,7 +252,8 @@ class Trial(Stateful):
         self._replaced_at |= {name: now} if missed else {}
         accused = name in run.accused and (reliefs or (name in run.newcomers and not loop.failing))
         if _is_cured(run, lack) and (accused or (needed and name not in run.newcomers)):
-            memory, self._spells = self._memory[name], []
+            memory = self._memory[name]
+            self._spells = self._spells if memory.undelivered else []
             memory.undelivered, memory.finding = True, run.accused.get(name)
             for relief in needed:
                 self._memory[relief].undelivered = False
