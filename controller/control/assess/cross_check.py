@@ -158,7 +158,8 @@ class CrossCheck(Stateful):
 
     def _against_pressure(self, evidence: Evidence, pressure: float) -> str | None:
         design, most = self._design, self._most_pressure(evidence)
-        low = pressure < limit.NIL_PRESSURE * design.held
+        nil = limit.NIL_PRESSURE if evidence.head is None else limit.LEAST_JUDGED_READING
+        low = pressure < nil * design.held
         high = self._has_agreed and design.closed and pressure > most
         if (self._has_agreed and not (low or high)) or evidence.moves_water != YES:
             return None
