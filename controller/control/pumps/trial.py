@@ -127,7 +127,7 @@ class Trial(Stateful):
         if outgoing and spent and (loop.shortfall or 0.0) > limit.STRAINED:
             grounds = "the pump that relieves it cannot carry the loop"
             missed = {outgoing: loop.pumps[outgoing].speed}
-        elif found := self._grounds(loop, spent, now):
+        elif found := self._grounds(loop, spent and not _is_coming_up(loop, choice.serving), now):
             grounds, missed = found, {}
         else:
             return
@@ -347,6 +347,11 @@ def _accused(loop: LoopCondition) -> dict[str, Finding]:
         and pump.found_for >= limit.ACCUSED_AFTER
         and (flows or pump.finding is not Finding.NO_FLOW)
     }
+
+
+def _is_coming_up(loop: LoopCondition, serving: Collection[str]) -> bool:
+    """Whether one of these pumps is still being eased in, or ramps, and so has more to give."""
+    return any(name in loop.demand.easing or loop.pumps[name].ramping for name in serving)
 
 
 def _is_steady(loop: LoopCondition, staying: Collection[str], leaving: str | None) -> bool:
