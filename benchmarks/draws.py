@@ -1,6 +1,6 @@
 """A thousand drawn stations with faults, and a quarter of them again with none.
 
-Give a first seed, and a count, for others. Seeds under 100,000 were used in development.
+Give a first seed, and a count, for others. Seeds under 200,000 were used in development.
 """
 
 import sys
@@ -24,7 +24,7 @@ def report(name, verdicts):
     )
 
 
-def main(first_seed=100_000, count=1000):
+def main(first_seed=200_000, count=1000):
     seeds = range(first_seed, first_seed + count)
     with ProcessPoolExecutor() as pool:
         faulty = list(pool.map(trial, map(draw, seeds)))

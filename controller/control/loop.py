@@ -25,7 +25,7 @@ from controller.control.setpoint.enable import Enabler, Sleeper
 from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.sensor_loss import SensorWatch
 from controller.control.setpoint.target import Aim, PressureTarget, Target
-from controller.control.thresholds import FLAT_OUT
+from controller.control.thresholds import FLAT_OUT, SHORT, WITH_EASE
 from controller.model.events import Order
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
@@ -233,9 +233,16 @@ class LoopController(Stateful):
         aim: Aim | None,
         source: _SpeedSource,
     ) -> StagingInputs | None:
-        """Gather what staging goes by. Return `None` while the stage must stay as it is."""
+        """Gather what staging goes by. Return `None` while the stage must stay as it is.
+
+        A speed override keeps the stage, unless the load has outgrown it.
+        """
         staging, sensing = self._loop.staging, source.mode in (Mode.PID, Mode.FIXED)
-        if not (staging and sensing and operating.speeds) or self._common.blend.busy:
+        if not (staging and operating.speeds) or self._common.blend.busy:
+            return None
+        beyond_curve = self._duty.is_beyond_curve(operating.speeds, operating.flow)
+        short = aim and aim.shortfall > SHORT and max(operating.speeds.values()) > WITH_EASE
+        if not (sensing or (source.mode is Mode.OVERRIDE and (beyond_curve or short))):
             return None
         flow = cycle.read(staging.flow, Kind.FLOW).value if staging.flow else operating.flow
         head = operating.head
@@ -252,7 +259,7 @@ class LoopController(Stateful):
             bypassing=operating.bypassing,
             method=self.overrides.strategy.staging,
             metered=bool(staging.flow or self._loop.flow),
-            beyond_curve=self._duty.is_beyond_curve(operating.speeds, operating.flow),
+            beyond_curve=beyond_curve,
         )
 
     def _share_of_top(self, pumps: PumpStates, top: float) -> float:

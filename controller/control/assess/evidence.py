@@ -199,14 +199,17 @@ class Evidence:
 
         With no meter, the flow may be as great as it is with every valve open.
         """
-        design, flow = self.design, self.most_flow()
-        least = self.left_at_sensor(limit.WORN * self.curve_head(flow, pumps), flow)
-        if self.flow is not None:
-            return least
+        design, flow, at_full_load = self.design, self.most_flow(), 0.0
+
+        def needed(flow: float) -> float:
+            return design.held * (flow / design.flow) ** 2
 
         def lack(flow: float) -> float:
-            needed = design.held * (flow / design.flow) ** 2
-            return needed - self.left_at_sensor(self.curve_head(flow, pumps), flow)
+            return needed(flow) - self.left_at_sensor(self.curve_head(flow, pumps), flow)
 
-        wide_open = design.held * (solve(lack, 0.0, 0.0, 2 * design.flow) / design.flow) ** 2
-        return max(least, limit.WIDE_OPEN * wide_open)
+        if self.flow is None:
+            wide_open = solve(lack, 0.0, 0.0, 2 * design.flow)
+            at_full_load = limit.WIDE_OPEN * needed(wide_open)
+            flow = flow if all(self.shafts.values()) else max(flow, wide_open)
+        least = self.left_at_sensor(limit.WORN * self.curve_head(flow, pumps), flow)
+        return max(least, at_full_load)

@@ -22,6 +22,19 @@ def test_a_healthy_draw_has_no_alarm_and_no_needless_start(seed):
     assert verdict.misses == {}, str(verdict.draw)
 
 
+@pytest.mark.parametrize(
+    ("seed", "healthy"),
+    [
+        pytest.param(100616, False, id="a second pump that is still coming up needs no third"),
+        pytest.param(100805, False, id="a pressure sticks just above zero"),
+        pytest.param(100824, True, id="the load outgrows the stage under an override"),
+    ],
+)
+@pytest.mark.long
+def test_a_rare_draw_meets_every_rule(seed, healthy):
+    assert trial(draw(seed, healthy=healthy)).misses == {}
+
+
 def test_the_judge_notices_a_standby_that_is_never_tried(monkeypatch):
     monkeypatch.setattr("controller.control.pumps.trial.Trial._grounds", lambda *_: None)
     derated = draw(29)
