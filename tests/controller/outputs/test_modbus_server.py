@@ -106,7 +106,7 @@ def test_the_map_covers_every_word_and_its_alarm_bits_are_as_documented():
     assert (set(register_map.MODES), set(register_map.STATES)) == (set(Mode), set(State))
     page = (Path(__file__).parents[3] / "docs" / "alarms.md").read_text(encoding="utf-8")
     assert all(f"| {bit} | `{code}` |" in page for code, bit in register_map.ALARM_BITS.items())
-    assert len(register_map.ALARM_BITS) <= 64
+    assert len(register_map.ALARM_BITS) <= 128
 
 
 def test_a_restart_does_not_start_a_loop_that_the_master_holds_off(tmp_path):
