@@ -9,6 +9,8 @@ from harness.buildings import building_site
 from harness.plants import INSTRUMENTS, plant, pump, running, seconds_below
 from harness.rig import FT, PUMP, Bench, edited, site_of
 
+pytestmark = pytest.mark.long
+
 SETPOINT = pytest.approx(30 * FT, rel=0.05)
 WEAKNESSES = {
     "derate": ("vfd1", {"speed": "60 %"}),
