@@ -35,7 +35,8 @@ class Loop:
 @pytest.mark.parametrize(
     ("point", "false", "sound", "seconds", "priority"),
     [
-        ("dp", 14.9e3, 15.1e3, 8, 1),  # 15 % of the setpoint, as the head is measured.
+        ("dp", 4.9e3, 15.1e3, 8, 1),
+        ("dp", 14.9e3, 15.1e3, 30, 1),  # 15 % of the setpoint, as the head is measured.
         ("dp", 443e3, 440e3, 30, 1),  # 1.2 times the head.
         ("flow", 0.0019, 0.0021, 30, 2),
         ("head", 0.59, 0.61, 30, 2),
