@@ -25,7 +25,7 @@ from controller.control.setpoint.enable import Enabler, Sleeper
 from controller.control.setpoint.overrides import Overrides
 from controller.control.setpoint.sensor_loss import SensorWatch
 from controller.control.setpoint.target import Aim, PressureTarget, Target
-from controller.control.thresholds import FLAT_OUT, SHORT, WITH_EASE
+from controller.control.thresholds import FLAT_OUT, HIGH_OVERRIDE, SHORT
 from controller.model.events import Order
 from controller.model.memory import LoopMemory, Memory
 from drivers.drive import State
@@ -132,9 +132,8 @@ class LoopController(Stateful):
         mode, common = self._common_speed(cycle, pumps, loop, halt or source.mode)
         speeds = self._common.spread(common, source.action, floor, ceiling)
         ceilings = self.sequencer.trial.ceilings
-        speeds = {
-            n: min(at, ceilings.get(n, at)) for n, at in speeds.items()
-        } | self._fixed_speeds()
+        speeds = {name: min(speed, ceilings.get(name, speed)) for name, speed in speeds.items()}
+        speeds |= self._fixed_speeds()
         self.decision = Decision(mode, floor, speeds, aim, pumps)
         self._loop_alarms.report(cycle, self.decision, loop, self.sequencer.pumps)
         return self.decision
@@ -241,7 +240,7 @@ class LoopController(Stateful):
         if not (staging and operating.speeds) or self._common.blend.busy:
             return None
         beyond_curve = self._duty.is_beyond_curve(operating.speeds, operating.flow)
-        short = aim and aim.shortfall > SHORT and max(operating.speeds.values()) > WITH_EASE
+        short = aim and aim.shortfall > SHORT and max(operating.speeds.values()) > HIGH_OVERRIDE
         if not (sensing or (source.mode is Mode.OVERRIDE and (beyond_curve or short))):
             return None
         flow = cycle.read(staging.flow, Kind.FLOW).value if staging.flow else operating.flow

@@ -31,9 +31,7 @@ class LoopFloor(Stateful):
         self._inlet_head = self._inlet(cycle, pumps.actual * alone, aim.shortfall if aim else 0.0)
         pressure -= self._inlet_head * self._site.weight
         if self._loop.arrangement == "series":
-            wanted = {
-                n: at for n, at in sequencer.wanted.items() if not sequencer.pumps[n].obstacle
-            }
+            wanted = {n: at for n, at in sequencer.wanted.items() if n not in sequencer.failed}
             if tuple(wanted.values()) not in ((), (0.0,) * len(self._loop.duty_pumps)):
                 return series_floor(self._site, self._floor_for, pressure, wanted)
         return self._floor_for(pressure)

@@ -6,7 +6,7 @@ from controller.control.alarms.alarm_list import Alarms
 from controller.control.alarms.drive_alarms import DriveFacts, report_drive
 from controller.control.assess.condition import LoopCondition
 from controller.control.gate import DriveGate, Gate, Limit, Passed, StarterGate
-from controller.control.pumps.fault_reset import RESET_TIME
+from controller.control.pumps.fault_reset import reset_time
 from controller.control.pumps.start_limits import StartLimits
 from controller.control.thresholds import FAR_SHORT
 from controller.model.channels import Row, channel
@@ -90,7 +90,7 @@ class PumpCycle(Stateful):
         being_reset = passed and (limits.fault_reset.blameless or feedback.by_undervoltage)
         facts = DriveFacts(
             command=_command(passed),
-            trip_delay=RESET_TIME + 3 * dt if being_reset else None,
+            trip_delay=reset_time(dt) if being_reset else None,
             ramping_down=limits.stop_ramp.under_way,
             unproven=bool(passed) and limits.memory.unproven,
             off_command=loop.pumps[name].off_command if loop else None,

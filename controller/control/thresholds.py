@@ -19,6 +19,8 @@ SHORTFALL_LAG = 2.0
 """Seconds over which the shortfall is smoothed, so that noise of 1 % decides nothing."""
 FLAT_OUT = 0.99
 """Share of its top speed above which a pump has no more to give, as in Guideline 36."""
+HIGH_OVERRIDE = 0.92
+"""Speed above which an override is not meant to hold a loop short, so a pump may be added."""
 
 # How a pump stands.
 SLOWEST_JUDGED = 0.3

@@ -22,6 +22,8 @@ _SETTLED_FOR, _SETTLED = 15.0, 0.05
 _LONGEST_STEP = 600.0
 _THERE, _NOTABLY = 0.003, 0.01
 _EXPECTED = ("low_pressure", "setpoint_missed", "unclean_stop")
+_ABORTING = ("local", "locked_out", "trial")
+"""Events that are no fault, but change which pumps the test is moving."""
 
 
 class Sample(NamedTuple):
@@ -95,11 +97,7 @@ class FieldTestRunner(Generic[T]):
 
     def note(self, time: float, event: Event) -> None:
         grave = event.level == "alarm" and (event.priority or FAULT) <= FAULT
-        if (grave and event.code not in _EXPECTED) or event.code in (
-            "local",
-            "locked_out",
-            "trial",
-        ):
+        if (grave and event.code not in _EXPECTED) or event.code in _ABORTING:
             self.abort(f"{event.subject}: {event.message}")
 
     def add(self, time: float, row: Row) -> None:

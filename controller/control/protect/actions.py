@@ -113,10 +113,8 @@ class Protector(Stateful):
             for memory in earlier:
                 memory.stopped_by = None
             cause = f"next to no water flows, and no pump is to blame. {subject} is stopped for now"
-            until, priority = (
-                cycle.now + (self._keys.retry or PAUSE),
-                WARNING if symptom.of_loop else FAULT,
-            )
+            until = cycle.now + (self._keys.retry or PAUSE)
+            priority = WARNING if symptom.of_loop else FAULT
             self._pause = _Pause(until, self._opening(cycle), cause, priority)
         else:
             for pump in [subject] if subject in self._pumps else self._pumps:

@@ -7,10 +7,15 @@ from controller.model.memory import PumpMemory
 from drivers.drive import Feedback, State
 from drivers.stateful import Stateful
 
-RESET_TIME = 5.0
-"""Seconds, beyond three cycles, in which a drive shows that its trip is reset."""
+_RESET_TIME = 5.0
+"""Seconds that a drive may take to clear a trip, beside the cycles to send and read that."""
 _ORDER_LASTS = 60.0
 """Seconds that an order waits for a silent drive. A later start would surprise whoever gave it."""
+
+
+def reset_time(dt: float) -> float:
+    """Return the seconds in which a drive shows that its trip is reset, at a cycle of `dt`."""
+    return _RESET_TIME + 3 * dt
 
 
 class FaultReset(Stateful):
@@ -58,7 +63,7 @@ class FaultReset(Stateful):
             return None
         if feedback.in_hand:
             cause = "the drive is in hand"
-        elif self._sent_at is not None and self._now - self._sent_at > RESET_TIME + 3 * dt:
+        elif self._sent_at is not None and self._now - self._sent_at > reset_time(dt):
             cause = "the drive is still tripped, so the cause may still be there"
         elif self._sent_at is None and self._now - memory.reset_ordered_at > _ORDER_LASTS + 3 * dt:
             cause = "the drive cannot be read"

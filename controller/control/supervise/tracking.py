@@ -39,10 +39,11 @@ class Tracking(Stateful):
         if pressure is None or setpoint is None or abs(excess) <= margin:
             return
         now, wanted = (self._site.display(value, Kind.PRESSURE) for value in (pressure, setpoint))
+        shortage = f"{now}, where {wanted} is set"
         if starved:
-            self._alarms.insist(self._name, "low_pressure", f"{now}, where {wanted} is set", [])
+            self._alarms.insist(self._name, "low_pressure", shortage, [])
         elif excess < -FAR_SHORT * setpoint:
-            self._alarms.report(self._name, "low_pressure", f"{now}, where {wanted} is set")
+            self._alarms.report(self._name, "low_pressure", shortage)
         if excess > 0 or not self._flat_out(cycle):
             cause = f"the other controller holds {now}, where {wanted} is set"
             low = [(self._name, "low_pressure")]
